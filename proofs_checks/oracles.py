@@ -1,0 +1,90 @@
+"""Brute-force answers from the definitions, in rationals. They share no code with what they check.
+
+A measure here is a function `risk(p, v)` of two lists. A row lists (probability, next, cost).
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import product
+from math import prod
+from typing import Any
+
+Vector = Sequence[Any]
+Risk = Callable[[Vector, Vector], Any]
+
+
+def mean(p: Vector, v: Vector) -> Any:
+    return sum(a * b for a, b in zip(p, v, strict=True))
+
+
+def maximum(p: Vector, v: Vector) -> Any:
+    return max(b for a, b in zip(p, v, strict=True) if a)
+
+
+def semideviation(beta: Any) -> Risk:
+    return lambda p, v: mean(p, v) + beta * mean(p, [max(x - mean(p, v), 0) for x in v])
+
+
+def cvar(tail: Any) -> Risk:
+    """Rockafellar and Uryasev's minimum, which lies at an atom. Nothing is sorted."""
+    return lambda p, v: min(t + mean(p, [max(x - t, 0) for x in v]) / tail for t in v)
+
+
+def mixture(*parts: tuple[Any, Risk]) -> Risk:
+    return lambda p, v: sum(weight * risk(p, v) for weight, risk in parts)
+
+
+def sampled(base: Risk, samples: int) -> Risk:
+    """The mean of the plug-in estimate over every ordered sample."""
+
+    def risk(p: Vector, v: Vector) -> Any:
+        total = 0
+        for draws in product(range(len(p)), repeat=samples):
+            counts = Counter(sorted(draws))
+            estimate = base([Fraction(n, samples) for n in counts.values()], [v[j] for j in counts])
+            total += prod(p[j] for j in draws) * estimate
+        return total
+
+    return risk
+
+
+def kappa_sides(rows: Sequence[Vector], risk: Risk) -> tuple[Any, Any]:
+    """Return κ⁺ and κ⁻ from the risk of ± the indicator of every outcome of every row."""
+    pairs = [(p, j) for p in rows for j in range(len(p))]
+    upward, downward = (
+        max(risk(p, [sign * (k == j) for k in range(len(p))]) / p[j] - sign for p, j in pairs) for sign in (1, -1)
+    )
+    return upward, downward
+
+
+def transition_matrix(rows: Sequence[Sequence[Any]]) -> Any:
+    import sympy
+
+    return sympy.Matrix(len(rows), len(rows), lambda i, j: sum(outcome[0] for outcome in rows[i] if outcome[1] == j))
+
+
+def stationary(rows: Sequence[Sequence[Any]]) -> list[Fraction]:
+    """The null vector of Pᵀ − I."""
+    import sympy
+
+    (vector,) = (transition_matrix(rows).T - sympy.eye(len(rows))).nullspace()
+    return _fractions(vector / sum(vector))
+
+
+def mean_direction(
+    rows: Sequence[Sequence[Any]], risk: Risk, features: Sequence[Vector], discount: Any, trace_decay: Any, r: Vector
+) -> list[Fraction]:
+    """Ū(r) of equation (39), with P̄ from a matrix inverse."""
+    import sympy
+
+    v = [mean(phi, r) for phi in features]
+    ahead = [risk([o[0] for o in row], [o[2] + discount * v[o[1]] for o in row]) for row in rows]
+    decay = sympy.Rational(discount * trace_decay)
+    multistep = (1 - decay) * (sympy.eye(len(rows)) - decay * transition_matrix(rows)).inv()
+    differences = sympy.Matrix(v) - sympy.Matrix(ahead)
+    return _fractions(sympy.Matrix(features).T * sympy.diag(*stationary(rows)) * multistep * differences)
+
+
+def _fractions(vector: Any) -> list[Fraction]:
+    return [Fraction(int(x.p), int(x.q)) for x in vector]

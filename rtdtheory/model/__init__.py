@@ -1,0 +1,1 @@
+"""Chains, decision processes and features."""

@@ -1,0 +1,58 @@
+"""Read dense and sparse arrays of transitions and costs without making a sparse one dense."""
+
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.errors import InputError
+from rtdtheory.numerics.numbers import Array, read_array
+
+
+class Grid:
+    """A dense array, a SciPy sparse array, or a list of sparse matrices, read through one interface."""
+
+    def __init__(self, given: Any, name: str) -> None:
+        self._dense: Array | None = None
+        if hasattr(given, "tocoo"):
+            entries = given.tocoo()
+            self.shape, self._places, values = entries.shape, tuple(entries.coords), entries.data
+        elif _lists_sparse(given):
+            self.shape, self._places, values = _stack(given, name)
+        else:
+            self._dense = read_array(given, name, finite=False)
+            self.shape = self._dense.shape
+            return
+        self._values = read_array(values, name, finite=False)
+
+    def entries(self) -> tuple[tuple[Array, ...], Array]:
+        """Return the places and values of the entries that are not 0. A place may come twice."""
+        if self._dense is None:
+            return tuple(index.astype(np.int64) for index in self._places), self._values
+        places = np.nonzero(self._dense != 0)
+        return places, self._dense[places]
+
+    def at(self, places: tuple[Array, ...]) -> Array:
+        """Return the entries at the given places, of which only the leading axes are used."""
+        from scipy import sparse
+
+        if self._dense is not None:
+            return np.broadcast_to(self._dense[places[: self._dense.ndim]], places[0].shape)
+        stored = np.ravel_multi_index(self._places, self.shape)
+        wanted = np.ravel_multi_index(places[: len(self.shape)], self.shape)
+        line = sparse.csr_array((self._values, (0 * stored, stored)), shape=(1, np.prod(self.shape)))
+        return line[0 * wanted, wanted] if len(wanted) else np.zeros(0)
+
+
+def _lists_sparse(given: Any) -> bool:
+    listed = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.shape == (given.size,))
+    return listed and any(hasattr(part, "tocoo") for part in given)
+
+
+def _stack(matrices: Any, name: str) -> tuple[tuple[int, ...], tuple[Array, ...], Array]:
+    parts = [Grid(matrix, name) for matrix in matrices]
+    if len(shapes := {part.shape for part in parts}) > 1:
+        raise InputError(f"The matrices in {name} have the shapes {sorted(shapes)}. Give them one shape.")
+    places, values = zip(*(part.entries() for part in parts), strict=True)
+    layer = np.repeat(np.arange(len(parts)), [len(part) for part in values])
+    others = (np.concatenate(axis) for axis in zip(*places, strict=True))
+    return (len(parts), *parts[0].shape), (layer, *others), np.concatenate(values)

@@ -1,0 +1,143 @@
+"""A finite Markov decision process with costs."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.errors import InputError
+from rtdtheory.model.arrays import Grid
+from rtdtheory.model.chain import Chain, list_by_state, list_outcomes, read_index, read_names, read_start
+from rtdtheory.model.outcomes import MixedTable, Outcomes, checked_table, read_rows
+from rtdtheory.model.policy import Choices
+from rtdtheory.numerics.numbers import Array, Number, as_floats
+
+_AXES = ("state", "action", "next")
+_USUAL_LAYOUTS = ("action,state,next", "state,action,next", "state,next,action")
+
+
+class MDP:
+    """A decision process in which each state and action has a list of outcomes.
+
+    `P` is an array with three axes, or a list of sparse matrices. `layout` names the axes, as in
+    "action,state,next", and may be left out when the shape decides. `cost` is indexed by
+    [state, action] or shaped like `P`; an infinite cost[state, action] takes that action away.
+    """
+
+    def __init__(
+        self,
+        P: Any,
+        cost: Any,
+        layout: str | None = None,
+        *,
+        states: Sequence[Hashable] | None = None,
+        actions: Sequence[Hashable] | None = None,
+        rescale: bool = False,
+    ) -> None:
+        transitions, costs = Grid(P, "P"), Grid(cost, "cost")
+        axes = _read_layout(layout, transitions.shape)
+        size, width = transitions.shape[axes[0]], transitions.shape[axes[1]]
+        places, probability = transitions.entries()
+        state, action, following = (places[axis] for axis in axes)
+        offered = np.ones(size * width, dtype=bool)
+        if costs.shape == (size, width):
+            offered = as_floats(costs.at(np.divmod(np.arange(size * width), width))) != np.inf
+        elif costs.shape not in (transitions.shape, (size,), ()):
+            raise InputError(
+                f"cost has the shape {costs.shape}. Give cost[state, action], ({size}, {width}), "
+                f"or an array shaped like P, {transitions.shape}."
+            )
+        charged = costs.at(places if len(costs.shape) == 3 else (state, action))
+        pair = state * width + action
+        kept = offered[pair]
+        columns = probability[kept], following[kept], charged[kept], np.zeros(kept.sum(), dtype=bool)
+        given = Outcomes.from_entries(int(offered.sum()), (np.cumsum(offered) - 1)[pair[kept]], *columns)
+        names = read_names(states, size, "states"), read_names(actions, width, "actions")
+        self._choices = Choices(*names, *np.divmod(np.flatnonzero(offered), width))
+        self._table = checked_table(given, self._choices.name_row, rescale=rescale)
+        self._start: Array | None = None
+
+    @classmethod
+    def from_outcomes(
+        cls, table: Any, *, start: Any = None, states: Sequence[Hashable] | None = None, rescale: bool = False
+    ) -> "MDP":
+        """Build from `table[state][action]`, a list of (probability, next, cost[, terminal]).
+
+        `table[state]` is a list, or a dict keyed by the ids of the actions that the state offers.
+        """
+        offers = [_by_action(offer, state) for state, offer in enumerate(list_by_state(table, "table"))]
+        actions = _ordered(dict.fromkeys(action for offer in offers for action in offer))
+        column = {action: index for index, action in enumerate(actions)}
+        pairs = sorted((state, column[action]) for state, offer in enumerate(offers) for action in offer)
+        mdp = cls.__new__(cls)
+        names = read_names(states, len(offers), "states")
+        mdp._choices = Choices(names, actions, *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
+        rows = [offers[state][actions[index]] for state, index in pairs]
+        given = read_rows(rows, len(offers), mdp._choices.name_row)
+        mdp._table = checked_table(given, mdp._choices.name_row, rescale=rescale)
+        mdp._start = read_start(start, len(offers))
+        return mdp
+
+    @property
+    def states(self) -> Sequence[Hashable]:
+        """The states' names, in the order of every vector over states."""
+        return self._choices.states
+
+    @property
+    def actions(self) -> Sequence[Hashable]:
+        """The ids of all actions, in the order of the columns of a randomised policy."""
+        return self._choices.actions
+
+    def outcomes(self, state: int, action: Hashable, exact: bool = False) -> list[tuple[Number, int, Number, bool]]:
+        """List the outcomes of the action with this id in the state at this index."""
+        index = read_index(state, len(self.states))
+        row = self._choices.rows(np.array([index]), np.array([self._choices.column(action)]))[0]
+        return list_outcomes(self._table.form(exact), row)
+
+    def chain(self, policy: Any) -> Chain:
+        """Return the chain that a policy induces. A randomised policy's draw is inside the risk.
+
+        `policy` is one action's id, a list with an id per state, a dict from state names to ids,
+        "uniform", or a matrix of probabilities [state, action].
+        """
+        taken, weights = self._choices.read_policy(policy)
+        table = MixedTable(self._table, taken=taken, into=self._choices.state[taken], weights=weights)
+        return Chain._from_table(table, self.states, self._start)
+
+    def __repr__(self) -> str:
+        outcomes = len(self._table.form(False).next)
+        return f"<MDP: {len(self.states)} states, {len(self.actions)} actions, {outcomes} outcomes>"
+
+
+def _read_layout(layout: str | None, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the axes of P that hold the state, the action and the next state."""
+    if len(shape) != 3 or 0 in shape:
+        raise InputError(f"P has the shape {shape}. An MDP takes three axes; without actions, use Chain.")
+    fitting = []
+    for candidate in _USUAL_LAYOUTS if layout is None else [layout]:
+        names = [name.strip() for name in str(candidate).split(",")]
+        if sorted(names) != sorted(_AXES):
+            raise InputError(f'layout={layout!r:.60} must name each axis once, as in "action,state,next".')
+        axes = tuple(names.index(name) for name in _AXES)
+        if shape[axes[0]] == shape[axes[2]]:
+            fitting.append(axes)
+    if not fitting:
+        raise InputError(f"P has the shape {shape}, but its state and next axes must be equally long. Check layout.")
+    if len(fitting) > 1 and shape != (1, 1, 1):
+        raise InputError(
+            f"P has the shape {shape}, so the order of its axes is ambiguous. "
+            'Pass layout="action,state,next" or layout="state,action,next".'
+        )
+    return fitting[0]
+
+
+def _by_action(offer: Any, state: int) -> Mapping[Hashable, Any]:
+    if not isinstance(offer, Iterable):
+        raise InputError(f"table[{state}] is {offer!r:.60}. Give a list or dict with the outcomes of each action.")
+    return offer if isinstance(offer, Mapping) else dict(enumerate(offer))
+
+
+def _ordered(ids: Iterable[Any]) -> tuple[Hashable, ...]:
+    """Sort ids that are whole numbers, and keep names in their order of appearance."""
+    listed = list(ids)
+    return tuple(sorted(map(int, listed)) if all(isinstance(x, int | np.integer) for x in listed) else listed)

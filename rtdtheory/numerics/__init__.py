@@ -1,0 +1,1 @@
+"""Numbers, linear algebra and mathematical programs, in floats and in rationals."""

@@ -1,0 +1,172 @@
+"""Read users' numbers once, at the boundary.
+
+An array is of one of two kinds: float64, or object dtype holding `Fraction`s. A float stands for the
+decimal that it prints as, so reading loses nothing and either kind can be made from the other.
+"""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+from rtdtheory.errors import InputError
+
+Array: TypeAlias = npt.NDArray[Any]
+Number: TypeAlias = float | Fraction
+NumberLike: TypeAlias = float | Fraction | str
+
+EPSILON = float(np.finfo(float).eps)
+MAX_DIGITS = 4000
+_EXPONENT = re.compile(r"[eE][+-]?([\d_]+)$")
+
+
+def read_number(given: object, name: str) -> Number:
+    """Return a float for a float, and a `Fraction` for any other finite number or for text like "1/3"."""
+    number = _read(given, name)
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {given}; give a finite number.")
+    return number
+
+
+def _read(given: object, name: str) -> Number:
+    if isinstance(given, float):
+        return float(given)
+    if isinstance(given, np.floating):
+        return float(str(given))
+    if isinstance(given, numbers.Rational):
+        return _in_float_range(Fraction(int(given.numerator), int(given.denominator)), name)
+    if isinstance(given, str | Decimal):
+        return _in_float_range(_parse(str(given).strip(), name), name)
+    if isinstance(given, np.ndarray | np.bool_) and given.ndim == 0:
+        return _read(given.item(), name)
+    if isinstance(given, numbers.Real):
+        return float(given)
+    raise InputError(f'{name} is {given!r:.60}, not a number. Give an int, a float or text such as "1/3".')
+
+
+def _parse(text: str, name: str) -> Fraction:
+    exponent = _EXPONENT.search(text)
+    if len(text) > MAX_DIGITS or (exponent and len(exponent[1].lstrip("0")) > 3):
+        raise InputError(f"{name} is {text!r:.60}, which is too long or beyond 1e±308. Round or rescale it.")
+    try:
+        return Fraction(text)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(f"{name} is {text!r:.60}, not a finite number. Write it like 0.25 or 1/4.") from None
+
+
+def _in_float_range(number: Fraction, name: str) -> Fraction:
+    try:
+        if float(number) != 0 or number == 0:
+            return number
+    except OverflowError:
+        pass
+    raise InputError(f"{name} is beyond the range of floats, 1e±308. Rescale it.")
+
+
+def read_count(given: object, name: str, *, least: int = 1) -> int:
+    """Return a whole number of at least `least`. A whole float such as 1e6 counts as one."""
+    if isinstance(given, float) and given.is_integer():
+        given = int(given)
+    if isinstance(given, bool) or not isinstance(given, numbers.Integral) or int(given) < least:
+        raise InputError(f"{name}={given!r:.60} must be a whole number of at least {least}.")
+    return int(given)
+
+
+def read_seed(seed: Any) -> np.random.Generator:
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.Generator(np.random.SFC64(None if seed is None else read_count(seed, "seed", least=0)))
+
+
+def read_array(given: object, name: str, *, finite: bool = True) -> Array:
+    """Return a fresh array that loses nothing: floats if they can hold every entry, else `Fraction`s.
+
+    With `finite=False`, NaN and infinity pass through, for a caller that can name their place better.
+    """
+    if hasattr(given, "toarray"):
+        given = given.toarray()
+    array = _rectangular(given, name)
+    if array.dtype.kind == "f" and array.dtype != np.float64:
+        array = array.astype(str).astype(float)
+    elif array.dtype.kind in "fb" or (array.dtype.kind in "iu" and np.all(abs(array.astype(float)) < 1e15)):
+        array = array.astype(float)
+    else:
+        array = _read_entries(np.array(given, dtype=object), name)
+    if finite and not np.isfinite(as_floats(array)).all():
+        place = tuple(np.argwhere(~np.isfinite(as_floats(array)))[0].tolist())
+        raise InputError(f"{name}{list(place) or ''} is {array[place]}; give a finite number.")
+    return array
+
+
+def _rectangular(given: object, name: str) -> Array:
+    try:
+        return np.asarray(given)
+    except ValueError:
+        raise InputError(f"The rows of {name} differ in length. Give a rectangular array.") from None
+
+
+def _read_entries(array: Array, name: str) -> Array:
+    for place, given in np.ndenumerate(array):
+        if type(given) is not Fraction or given.denominator.bit_length() + given.numerator.bit_length() > 999:
+            number = _read(given, f"{name}{list(place) or ''}")
+            array[place] = as_fraction(number) if math.isfinite(number) else number
+    return array
+
+
+def as_fraction(number: Any) -> Fraction:
+    """Return the rational that a number stands for: 0.1 is 1/10."""
+    if isinstance(number, float):
+        return Fraction(repr(float(number)))
+    return Fraction(int(number.numerator), int(number.denominator))
+
+
+def as_floats(array: Array) -> Array:
+    return np.asarray(array, dtype=float)
+
+
+def as_fractions(array: Array) -> Array:
+    entries = [x if type(x) is Fraction else as_fraction(x) for x in array.ravel().tolist()]
+    return np.array(entries, dtype=object).reshape(array.shape)
+
+
+def is_exact(array: Array) -> bool:
+    return bool(array.dtype == object)
+
+
+def as_kind(array: Array, exact: bool) -> Array:
+    return as_fractions(array) if exact else as_floats(array)
+
+
+def scalar(number: Any, exact: bool) -> Any:
+    """Return a number as a `Fraction` or as a float."""
+    return as_fraction(number) if exact else float(number)
+
+
+def zeros(shape: int | tuple[int, ...], exact: bool) -> Array:
+    return np.full(shape, Fraction(0), dtype=object) if exact else np.zeros(shape)
+
+
+def identity(size: int, exact: bool) -> Array:
+    matrix = zeros((size, size), exact)
+    np.fill_diagonal(matrix, scalar(1, exact))
+    return matrix
+
+
+def holds_float(given: Any) -> bool:
+    """Tell whether a flat sequence, as the user gave it, has a float in it."""
+    return any(isinstance(x, float | np.floating) for x in given)
+
+
+def read_only(array: Array) -> Array:
+    array.setflags(write=False)
+    return array
+
+
+def show(number: Any) -> str:
+    """Write a number as a user would: 0.25, 1/3 or 4."""
+    return repr(float(number)).removesuffix(".0") if isinstance(number, float) else str(number)
