@@ -1,0 +1,131 @@
+"""The projected equations (6) and (41), by a safeguarded Newton method."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.equations.operators import _costs_to_go, _smooth, _worst_case_matrix
+from rtdtheory.errors import InputError
+from rtdtheory.numerics.basis import feature_basis
+from rtdtheory.numerics.linalg import solve_linear, solve_regular
+from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fractions, scalar, zeros
+from rtdtheory.problem import Problem
+
+_RESTARTS = 40
+
+
+class ProjectedEquation:
+    """F(x) = ΨᵀQP̄[Ψx − T(Ψx)] = 0, where Ψ is a basis of the features.
+
+    In floats Ψ is orthonormal, so ‖F(x)‖ is ‖LP̄(Φr − TΦr)‖_q whatever units the features have.
+    """
+
+    def __init__(self, problem: Problem, exact: bool) -> None:
+        self.problem, self.exact = problem, exact
+        self.q = problem.chain.stationary(exact)
+        self.basis = feature_basis(problem._features(exact), self.q)
+        self.psi, self.discount = self.basis.functions, scalar(problem.discount, exact)
+        self._weights = _smooth(problem, self.q[:, None] * self.psi, exact, transpose=True).T
+        self._rows = problem._rows(exact)
+
+    def residual(self, x: Array) -> Array:
+        v = self.psi @ x
+        return self._weights @ (v - self._rows.values(_costs_to_go(self.problem, v, self.exact)))
+
+    def jacobian(self, x: Array) -> Array:
+        return self._slope(_worst_case_matrix(self.problem, self.psi @ x, self.exact))
+
+    def _slope(self, matrix: Any) -> Array:
+        return self._weights @ (self.psi - self.discount * (matrix @ self.psi))
+
+    def risk_neutral(self) -> Array:
+        outcomes = self._rows.outcomes
+        mean_cost = outcomes.row_sums(outcomes.probability * outcomes.cost)
+        return solve_regular(self._slope(outcomes.matrix(outcomes.probability)), self._weights @ mean_cost)
+
+    def coordinates(self, v: Array) -> Array:
+        return solve_regular((self.psi.T * self.q) @ self.psi, (self.psi.T * self.q) @ v)
+
+    def value_scale(self) -> float:
+        """The size of the true values on the states that count."""
+        outcomes = self._rows.outcomes
+        return float(abs(outcomes.cost[self.q[outcomes.row] > 0]).max() / (1 - self.discount))
+
+
+def float_solutions(equation: ProjectedEquation, *, unique: bool) -> Iterator[Array]:
+    """Yield the solutions that Newton's method finds from one start after another."""
+    scale, rng = equation.value_scale(), np.random.default_rng(0)
+    if scale == 0:
+        yield np.zeros(equation.basis.rank)
+        return
+    neutral = equation.risk_neutral()
+    for attempt in range(_RESTARTS):
+        offset = rng.standard_normal(len(neutral)) * scale * 10.0 ** (attempt % 5 - 2)
+        x = _newton(equation, neutral + offset * (attempt > 0), rounds=60 if unique else 6 if attempt == 0 else 1)
+        # The rounding term keeps out points so far away that the costs vanish in their sums.
+        if x is not None and np.linalg.norm(equation.residual(x)) + EPSILON * np.linalg.norm(x) <= 1e-10 * scale:
+            yield x
+
+
+def _newton(equation: ProjectedEquation, x: Array, *, rounds: int) -> Array | None:
+    """Run Newton's method with a line search. Where it stalls at a kink, follow the mean dynamics a while."""
+    scale = equation.value_scale()
+    for round_ in range(rounds):
+        x, size = _descend(equation, x)
+        if size <= 1e-13 * (np.linalg.norm(x) + scale * (1 - equation.discount)):
+            break
+        for _ in range(20 * (round_ + 1) if round_ + 1 < rounds else 0):
+            x = x - 0.4 * equation.residual(x - 0.4 * equation.residual(x))  # extragradient: safe if F is monotone
+            if not np.linalg.norm(x) < 1e12 * scale:
+                return None
+    return x
+
+
+def _descend(equation: ProjectedEquation, x: Array) -> tuple[Array, float]:
+    """Take Newton steps while they help. A few may go uphill, which often crosses a ridge between pieces."""
+    residual = equation.residual(x)
+    best, uphill_left = (x, float(np.linalg.norm(residual))), 4
+    for _ in range(100):
+        step = solve_linear(equation.jacobian(x), -residual)
+        if step is None or best[1] <= 2 * EPSILON * np.linalg.norm(best[0]) or abs(step).max() > 1e100:
+            break
+        polishing = best[1] <= 1e-13 * np.linalg.norm(best[0])
+        for length in 0.25 ** np.arange(1 if uphill_left or polishing else 8):
+            residual = equation.residual(trial := x + length * step)
+            if (size := float(np.linalg.norm(residual))) < (1 - 1e-3 * length) * best[1]:
+                x, best = trial, (trial, size)
+                break
+        else:
+            if polishing or not uphill_left:
+                break
+            uphill_left -= 1
+            x, residual = (trial, residual) if uphill_left else (best[0], equation.residual(best[0]))
+    return best
+
+
+def exact_solution(equation: ProjectedEquation, *, unique: bool) -> Array | None:
+    """Find a piece in floats, solve it in rationals, and return x only if F(x) is exactly 0."""
+    for x in _exact_starts(equation, unique=unique):
+        visited: set[tuple[Any, ...]] = set()
+        while tuple(x) not in visited and len(visited) < 30:
+            visited.add(tuple(x))
+            if not np.any((residual := equation.residual(x)) != 0):
+                return x
+            if (step := solve_linear(equation.jacobian(x), -residual)) is None:
+                break
+            x = x + step
+    return None
+
+
+def _exact_starts(equation: ProjectedEquation, *, unique: bool) -> Iterator[Array]:
+    try:
+        rounded = ProjectedEquation(equation.problem, exact=False)
+    except InputError:  # features that floats cannot tell apart: rationals must do without a guide
+        pass
+    else:
+        for x in float_solutions(rounded, unique=unique):
+            near = as_floats(equation.coordinates(as_fractions(rounded.psi @ x)))
+            yield as_fractions(near)
+    yield equation.risk_neutral()
+    yield zeros(equation.basis.rank, exact=True)

@@ -1,0 +1,1 @@
+"""Risk measures, their envelopes and the distortion coefficient κ."""

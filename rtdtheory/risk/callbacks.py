@@ -1,0 +1,81 @@
+"""Call users' functions, in floats or in rationals, and check what they return."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.errors import InputError, NotRationalError, RtdError
+from rtdtheory.numerics.numbers import Array, as_floats, as_fraction, is_exact, read_array
+from rtdtheory.numerics.precise import Precise, Watch, precise, watching
+
+
+def call(owner: object, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the function on copies, so that it may sort them in place, and name it if it fails."""
+    try:
+        return function(*(x.copy() if isinstance(x, np.ndarray) else x for x in arguments))
+    except RtdError:
+        raise
+    except Exception as error:
+        raise InputError(f"{owner} raised {type(error).__name__}: {error} (called on {_show(arguments)}).") from error
+
+
+def call_precisely(function: Callable[..., Any], *arguments: Any) -> tuple[Array, Watch] | None:
+    """Return the function's result without rounding, or None if it insists on floats."""
+    given = [precise(x) if isinstance(x, np.ndarray) else Precise(as_fraction(x)) for x in arguments]
+    with watching() as watch:
+        try:
+            result = np.array(function(*given), dtype=object)
+            plain = [x.item() if isinstance(x, np.ndarray) else x for x in result.flat]
+            numbers = np.array([as_fraction(x) for x in plain], dtype=object).reshape(result.shape)
+        except Exception:  # any failure here is met again, and reported, by the call in floats
+            return None
+    return None if watch.rounded else (numbers, watch)
+
+
+def call_exactly(owner: object, function: Callable[..., Any], *arguments: Any) -> Array:
+    outcome = call_precisely(function, *arguments)
+    if outcome is None or not outcome[1].exact:
+        raise NotRationalError(
+            f"{owner} has no rational values: it takes a root or the like, or converts to floats. "
+            "Leave out exact=True (--exact)."
+        )
+    return outcome[0]
+
+
+def number(owner: object, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the one finite number that the function gives: rational if its arguments are."""
+    first = arguments[0]
+    if isinstance(first, Fraction) or (isinstance(first, np.ndarray) and is_exact(first)):
+        result = call_exactly(owner, function, *arguments)
+        if result.size == 1:
+            return result.item()
+    else:
+        result = call(owner, function, *arguments)
+        try:
+            if math.isfinite(value := float(result)):
+                return value
+        except (TypeError, ValueError):
+            pass
+    raise InputError(f"{owner} returned {result!r:.60} for {_show(arguments)}. It must return one finite number.")
+
+
+def distribution(owner: object, function: Callable[..., Any], p: Array, v: Array) -> Array:
+    """Return the probability vector that the function gives for one row."""
+    if is_exact(p):
+        mu = call_exactly(owner, function, p, v)
+    else:
+        mu = as_floats(read_array(call(owner, function, p, v), f"{owner}.worst_case"))
+    if mu.shape != p.shape or abs(mu.sum() - 1) > 1e-7 or mu.min() < -1e-7:
+        raise InputError(
+            f"{owner}.worst_case returned {_show([mu])} for {_show([p, v])}. "
+            "It must return a probability vector as long as p."
+        )
+    return mu
+
+
+def _show(arguments: Any) -> str:
+    shown = [str(as_floats(x).tolist()) if isinstance(x, np.ndarray) else str(x) for x in arguments]
+    return ", ".join(f"{text:.80}" for text in shown)

@@ -1,0 +1,150 @@
+"""One row's envelope as a mathematical program: an LP if it is polyhedral, else a conic one."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtdtheory.errors import InputError, NotRationalError, RtdError
+from rtdtheory.model.outcomes import normalised
+from rtdtheory.numerics import lp
+from rtdtheory.numerics.conic import ConicProgram
+from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fractions, zeros
+from rtdtheory.numerics.polyhedron import Polyhedron, polyhedron_of
+from rtdtheory.numerics.precise import Watch, precise, watching
+from rtdtheory.numerics.simplex import EmptyError, Optimum, Simplex
+from rtdtheory.risk.base import RiskMeasure
+
+_BLOCK_ENTRIES = 8000  # matrix entries in one call to HiGHS: fewer waste calls, more slow each pivot
+
+
+class Maximum(NamedTuple):
+    mu: Array
+    error: float  # an estimate of the error in the maximum; 0 if it is exact
+    proof: Optimum | None = None
+
+
+class Envelope:
+    """The envelope of a measure at one positive p."""
+
+    def __init__(self, measure: RiskMeasure, p: Array) -> None:
+        self.measure, self.p = measure, as_floats(p)
+        self._given = p
+
+    def constraints(self, mu: Any, p: Array) -> list[Any]:
+        import cvxpy as cp
+
+        return [mu >= 0, cp.sum(mu) == 1, *self.measure._envelope(mu, p)]
+
+    @cached_property
+    def polyhedron(self) -> Polyhedron | None:
+        """The envelope in floats, with μ first among the variables; None if it is curved."""
+        return self._trace(self.p, None) if self.measure._traits.polyhedral else None
+
+    def _trace(self, p: Array, watch: Watch | None) -> Polyhedron | None:
+        import cvxpy as cp
+
+        mu = cp.Variable(len(p))
+        return polyhedron_of(self.constraints(mu, p), mu, watch)
+
+    @cached_property
+    def rational(self) -> tuple[Polyhedron, Watch]:
+        """The polyhedron in rationals, and whether anything was rounded on the way."""
+        p = normalised(self._given, exact=True)
+        try:
+            with watching() as watch:
+                polyhedron = self._trace(precise(p), watch)
+        except (RtdError, TypeError, ValueError, ArithmeticError):  # the constraints insist on floats
+            watch = Watch(rounded=True, constants={float(x): x for x in p if float(x) != 1})
+            polyhedron = self._trace(self.p, watch)
+        if polyhedron is None:
+            raise NotRationalError(f"The envelope of {self.measure} is not polyhedral. Leave out exact=True (--exact).")
+        return polyhedron, watch
+
+    @cached_property
+    def _simplex(self) -> Simplex:
+        try:
+            return Simplex(self.rational[0])
+        except EmptyError:
+            raise self._empty() from None
+
+    def _empty(self) -> InputError:
+        return InputError(
+            f"The envelope of {self.measure} is empty at p = {self.p.tolist()!s:.80}. "
+            "Loosen its constraints: they usually allow μ = p."
+        )
+
+    def maximise_rationally(self, costs: Array, *, exact: bool) -> Maximum:
+        """Solve the LP in rationals. With `exact`, refuse an envelope whose own numbers were rounded."""
+        polyhedron, watch = self.rational
+        if exact and not watch.exact:
+            raise NotRationalError(
+                f"The envelope of {self.measure} is not rational: it takes a root or the like of p, or converts "
+                "it to floats. Leave out exact=True (--exact)."
+            )
+        objective = zeros(polyhedron.matrix.shape[1], exact=True)
+        objective[: len(costs)] = as_fractions(costs)
+        proof = self._simplex.maximise(objective)
+        error = 0.0
+        if watch.rounded:  # to first order, the dual solution says what rounding in the data can do
+            sizes = abs(as_floats(polyhedron.matrix)) @ abs(as_floats(proof.primal)) + abs(as_floats(polyhedron.bound))
+            own = slice(len(costs) + 1, None)  # the constraints after μ ≥ 0 and Σμ = 1, which are exact
+            error = float(4 * EPSILON * abs(as_floats(proof.dual[own])) @ sizes[own])
+        return Maximum(proof.primal[: len(costs)], error, proof)
+
+    @cached_property
+    def _conic(self) -> ConicProgram:
+        units = [np.sqrt(self.p), self.p, np.ones(len(self.p))]
+        return ConicProgram(lambda mu: self.constraints(mu, self.p), units)
+
+    @cached_property
+    def _programs(self) -> lp.Programs:
+        return _programs([self])
+
+    def maximise(self, costs: Array) -> Maximum:
+        """Return the μ with the greatest mean cost, in floats, by the quickest method that can vouch for it."""
+        if self.polyhedron is not None:
+            return _maximise_together([self], self._programs, costs)[0]
+        try:
+            mu, error = self._conic.maximise(costs, scale=abs(costs) @ self.p)
+        except EmptyError:
+            raise self._empty() from None
+        return Maximum(np.maximum(mu, 0), error)
+
+
+def maximise_all(envelopes: Sequence[Envelope], objectives: Array) -> list[list[Maximum]]:
+    """Maximise each objective over each envelope, in floats. Polyhedra of one shape share an LP."""
+    alike, found = defaultdict(list), {}
+    for envelope in envelopes:
+        if envelope.polyhedron is None:
+            found[envelope] = [envelope.maximise(costs) for costs in objectives]
+        else:
+            alike[envelope.polyhedron.matrix.shape].append(envelope)
+    for (rows, columns), group in alike.items():
+        step = max(1, _BLOCK_ENTRIES // (rows * columns))
+        for start in range(0, len(group), step):
+            programs = _programs(batch := group[start : start + step])
+            answers = [_maximise_together(batch, programs, costs) for costs in objectives]
+            found |= {envelope: [answer[place] for answer in answers] for place, envelope in enumerate(batch)}
+    return [found[envelope] for envelope in envelopes]
+
+
+def _programs(envelopes: Sequence[Envelope]) -> lp.Programs:
+    """Measure μ in units of p, so that a rare outcome's bound is as accurate as a common one's."""
+    polyhedra = [envelope.polyhedron for envelope in envelopes if envelope.polyhedron is not None]
+    units = np.ones((len(polyhedra), polyhedra[0].matrix.shape[1]))
+    units[:, : len(envelopes[0].p)] = [envelope.p for envelope in envelopes]
+    return lp.Programs(polyhedra, units)
+
+
+def _maximise_together(envelopes: Sequence[Envelope], programs: lp.Programs, costs: Array) -> list[Maximum]:
+    points, errors = programs.maximise(costs)
+    answers = []
+    for envelope, point, error in zip(envelopes, points[:, : len(costs)], errors.tolist(), strict=True):
+        if error == np.inf:
+            mu, error, _ = envelope.maximise_rationally(costs, exact=False)
+            point = as_floats(mu)
+        answers.append(Maximum(point, error))
+    return answers

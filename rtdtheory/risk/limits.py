@@ -1,0 +1,25 @@
+"""The conditions that the paper's theorems put on the discount α and on κ."""
+
+from fractions import Fraction
+from typing import Any
+
+from rtdtheory.errors import InputError
+from rtdtheory.numerics.numbers import Number, read_number, show
+
+
+def read_discount(given: Any) -> Number:
+    discount = read_number(given, "discount")
+    if discount < 0 or float(discount) >= 1:
+        raise InputError(
+            f"discount={show(discount)} is out of range. It is the weight of the next stage, at least 0 and "
+            "below 1: without discounting, the cost of a chain that never ends has no finite value."
+        )
+    return discount
+
+
+def theorem_applies(discount: Any, kappa: Any, accuracy: float, *, traces: bool) -> bool:
+    """Tell whether α(1 + κ) < 1 with traces, or α²(1 + κ) < 1 without. Floats must clear it by a margin."""
+    factor = discount if traces else discount**2
+    if isinstance(kappa, Fraction) and isinstance(discount, Fraction):
+        return bool(factor * (1 + kappa) < 1)
+    return bool(factor * (1 + kappa + accuracy) < 1 - 1e-14)

@@ -1,0 +1,73 @@
+"""A risk measure applied to every row of a model."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.errors import InputError
+from rtdtheory.model.chain import Chain
+from rtdtheory.model.mdp import MDP
+from rtdtheory.model.outcomes import Outcomes
+from rtdtheory.numerics.numbers import Array, zeros
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.combinations import read_measure
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows that share a measure and a number of outcomes. `entries` and `p` have one line per row."""
+
+    measure: RiskMeasure
+    rows: Array
+    entries: Array
+    p: Array
+
+
+class RiskRows:
+    """The rows of a chain or an MDP, each with its measure, grouped so that NumPy takes many at once."""
+
+    def __init__(self, model: Any, risk: Any, exact: bool) -> None:
+        if not isinstance(model, Chain | MDP):
+            raise InputError(f"{model!r:.60} is not a model. Build one with Chain(P, cost), MDP or load.")
+        self.outcomes: Outcomes = model._table.form(exact)
+        self.state = model._choices.state if isinstance(model, MDP) else np.arange(self.outcomes.rows)
+        self.blocks: list[Block] = []
+        lengths = np.diff(self.outcomes.first)
+        for measure, rows in self._bind(read_measure(risk), len(model.states)):
+            for length in np.unique(lengths[rows]):
+                alike = rows[lengths[rows] == length]
+                entries = self.outcomes.first[alike, None] + np.arange(length)
+                self.blocks.append(Block(measure, alike, entries, self.outcomes.probability[entries]))
+
+    def _bind(self, risk: RiskMeasure, states: int) -> list[tuple[RiskMeasure, Array]]:
+        if risk._traits.anonymous:
+            return [(risk, np.arange(self.outcomes.rows))]
+        measures, rows = {}, defaultdict(list)
+        for row, state in enumerate(self.state.tolist()):
+            bound = risk._bind(state, self.outcomes.next[self.outcomes.span(row)], states)
+            # Built-in measures are equal by value. A user's class may be neither that nor hashable.
+            key = bound if bound._traits.coherent else id(bound)
+            measures[key] = bound
+            rows[key].append(row)
+        return [(measures[key], np.array(rows[key])) for key in rows]
+
+    def worst_cases(self, costs: Array) -> Array:
+        """Return each outcome's weight in its row's worst case, given each outcome's cost."""
+        mu = zeros(len(costs), self.outcomes.exact)
+        for block in self.blocks:
+            mu[block.entries] = block.measure._worst_cases(block.p, costs[block.entries])
+        return mu
+
+    def values(self, costs: Array) -> Array:
+        """Return each row's risk, given each outcome's cost."""
+        values = zeros(self.outcomes.rows, self.outcomes.exact)
+        for block in self.blocks:
+            values[block.rows] = block.measure._values(block.p, costs[block.entries])
+        return values
+
+    def measures(self) -> list[RiskMeasure]:
+        """Return each row's measure."""
+        found = {row: block.measure for block in self.blocks for row in block.rows.tolist()}
+        return [found[row] for row in range(self.outcomes.rows)]
