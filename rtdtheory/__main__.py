@@ -1,0 +1,7 @@
+"""`python -m rtdtheory`."""
+
+import sys
+
+from rtdtheory.cli.main import main
+
+sys.exit(main())

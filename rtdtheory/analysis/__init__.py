@@ -1,0 +1,1 @@
+"""Verdicts that set the simulation beside the exact solution."""

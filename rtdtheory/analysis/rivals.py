@@ -1,0 +1,51 @@
+"""The fixed points of neighbouring equations, which a weak check would confuse with the true one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from rtdtheory.analysis.yardstick import Yardstick
+from rtdtheory.equations.solution import solve
+from rtdtheory.errors import NoSolutionError
+from rtdtheory.numerics.numbers import Array
+from rtdtheory.problem import Problem
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.combinations import PerState
+from rtdtheory.risk.distortions import Expectation
+from rtdtheory.risk.sampled import Sampled
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rival:
+    name: str
+    coefficients: Array | None  # None if its equation has no solution that was found
+    distance: float | None  # from the estimate
+    separated: bool  # it is farther than the tolerance, with confidence
+
+
+def rivals(problem: Problem, yardstick: Yardstick, estimate: Array, reach: float) -> tuple[Rival, ...]:
+    """Measure each rival against the estimate. One within `reach` of it is not separated."""
+    found = []
+    for name, rival in _neighbours(problem):
+        try:
+            point = solve(rival).coefficients
+        except NoSolutionError:
+            found.append(Rival(name=name, coefficients=None, distance=None, separated=True))
+        else:
+            distance = float(yardstick.size(estimate - point))
+            found.append(Rival(name=name, coefficients=point, distance=distance, separated=distance > reach))
+    return tuple(found)
+
+
+def _neighbours(problem: Problem) -> Iterator[tuple[str, Problem]]:
+    other = 0 if problem.trace_decay else 1
+    yield f"trace decay {other}", replace(problem, trace_decay=other)
+    if problem.risk != Expectation():
+        yield "risk-neutral", replace(problem, risk=Expectation())
+    if (base := _unsampled(problem.risk)) != problem.risk:
+        yield "unsampled base measure", replace(problem, risk=base)
+
+
+def _unsampled(risk: RiskMeasure) -> RiskMeasure:
+    if isinstance(risk, PerState):
+        return PerState(tuple(map(_unsampled, risk.measures)))
+    return risk.base if isinstance(risk, Sampled) else risk

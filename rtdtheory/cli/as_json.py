@@ -1,0 +1,35 @@
+"""A result as one JSON object: attribute names as keys, and fractions as text such as "9/16"."""
+
+import dataclasses
+import json
+import math
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.results import Result
+
+
+def as_json(result: Any) -> str:
+    return json.dumps({"format_version": Result.format_version, **_plain(result)}, allow_nan=False)
+
+
+def fraction_text(number: Fraction) -> str:
+    """Write a fraction of any length. `str` refuses an integer of more than 4,300 digits."""
+    return f"{Decimal(number.numerator):f}" + (f"/{Decimal(number.denominator):f}" if number.denominator > 1 else "")
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Fraction):
+        return fraction_text(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value

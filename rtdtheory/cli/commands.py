@@ -1,0 +1,92 @@
+"""What each command does. Each returns its exit status."""
+
+import contextlib
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+
+from rtdtheory.analysis.verdict import verify
+from rtdtheory.cli import text
+from rtdtheory.cli.as_json import as_json
+from rtdtheory.cli.inputs import Inputs
+from rtdtheory.equations.solution import solve
+from rtdtheory.errors import InputError, NoSolutionError, RtdError
+from rtdtheory.numerics.numbers import Array
+from rtdtheory.problem import Problem
+from rtdtheory.risk.kappa import kappa
+
+
+def run(arguments: Namespace) -> int:
+    command = {"kappa": _kappa, "solve": _solve, "verify": _verify}[arguments.command]
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # what a user's file prints must not spoil the JSON
+            status, output = command(Inputs(arguments), arguments)
+    except InputError:
+        raise
+    except RtdError as error:  # an open or negative answer
+        if not arguments.json:
+            raise
+        kind = "no_solution" if isinstance(error, NoSolutionError) else "solver_failed"
+        status, output = 1, as_json({"status": kind, "reason": str(error)})
+    print(output)
+    return status
+
+
+def _kappa(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
+    result = kappa(inputs.model, inputs.risk, flags.method, flags.exact, discount=inputs.discount)
+    return 0, as_json(result) if flags.json else text.page(text.model(inputs.model, inputs.risk), text.kappa(result))
+
+
+def _solve(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
+    result = solve(problem := inputs.problem(), flags.exact)
+    return 0, as_json(result) if flags.json else text.page(text.problem(problem), *text.solution(problem, result))
+
+
+def _verify(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
+    problem = inputs.problem()
+    distortion = (
+        None if flags.json else kappa(problem.chain, problem.risk, exact=flags.exact, discount=problem.discount)
+    )
+    with _progress_bar() as progress:
+        result = verify(
+            problem,
+            flags.seed,
+            None if flags.target is None else flags.target.split(","),
+            exact=flags.exact,
+            relative_tolerance=flags.relative_tolerance,
+            budget=flags.budget,
+            threads=flags.threads,
+            progress=progress,
+        )
+    status = 0 if result.verdict == "converged" else 1
+    if distortion is None:
+        return status, as_json(result)
+    fractions = None if flags.exact or result.fixed_point is None else _short_fractions(problem)
+    return status, text.page(text.problem(problem), text.kappa(distortion), *text.verdict(problem, result, fractions))
+
+
+def _short_fractions(problem: Problem) -> Array | None:
+    """Return the exact fixed point where it is quick to find and short enough to read."""
+    if len(problem.chain.states) > 8 or not problem.risk._traits.rational or getattr(problem.risk, "samples", 1) > 8:
+        return None
+    with contextlib.suppress(RtdError):
+        solution = solve(problem, exact=True)
+        if solution.unique and all(len(str(x)) <= 24 for x in solution.coefficients):
+            return solution.coefficients
+    return None
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="simulating", unit=" steps", unit_scale=True, leave=False, delay=1, miniters=0) as bar:
+
+        def show(taken: int, planned: int) -> None:
+            bar.total = planned
+            bar.update(taken - bar.n)
+
+        yield show

@@ -1,0 +1,80 @@
+"""Arguments and exit status. Nothing heavy is imported until a command runs."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from rtdtheory import __version__
+from rtdtheory.errors import InputError, RtdError
+
+_COMMANDS = {
+    "verify": "find kappa and the fixed point, and check that simulated TD lands on it",
+    "kappa": "compute the distortion coefficient and the discounts that the theorems allow",
+    "solve": "solve the projected equation, or the tabular one",
+}
+_EXIT = "Exit status: 0 for a positive answer, 1 for a negative or open one, 2 for bad input."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="rtdtheory", description="Verify risk-averse TD learning on a finite model.", epilog=_EXIT)
+    parser.add_argument("--version", action="version", version=f"rtdtheory {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {}
+    for name, summary in _COMMANDS.items():
+        commands[name] = subparsers.add_parser(
+            name, help=summary, description=summary, epilog=_EXIT, allow_abbrev=False
+        )
+        _add_shared(commands[name].add_argument)
+    add = commands["kappa"].add_argument
+    add("--method", choices=("auto", "lp", "direct"), default="auto", help="over the envelope, or from values")
+    add = commands["verify"].add_argument
+    add("--target", metavar="R0,R1,...", help="coefficients to test in place of the fixed point")
+    add("--budget", type=float, metavar="STEPS", help="the most steps to spend, over all runs")
+    add("--relative-tolerance", default="0.01", metavar="SHARE", help="of the problem's own scale (default 0.01)")
+    add("--threads", type=int, metavar="N", help="default: all cores; the result is the same")
+    return parser
+
+
+def _add_shared(add: Any) -> None:
+    add("model", nargs="?", help="a CSV transition list or matrix (default: the built-in example)")
+    add("--risk", metavar="MEASURE", help="such as 'cvar(tail=0.5)', or my_file.py:my_measure")
+    add("--samples", type=int, metavar="N", help="use the plug-in estimate from N draws")
+    add("--discount", metavar="ALPHA", help="in [0, 1); a fraction such as 3/5 is fine")
+    add("--trace-decay", metavar="LAMBDA", help="in [0, 1]; 0, the default for a file, is TD(0)")
+    add("--features", help="tabular (the default for a file), polynomial:D, or a file")
+    add("--policy", help="for a model with actions: an action's id, uniform, or a file")
+    add("--rescale", action="store_true", help="divide each row of probabilities by its sum")
+    add("--outcome", metavar="ID", help="which model to take from a file with an idoutcome column")
+    add("--seed", type=int, default=0, help="of all random draws (default 0)")
+    add("--exact", action="store_true", help="give fractions")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console may lack κ and α
+    try:
+        arguments = build_parser().parse_args(argv)
+        from rtdtheory.cli import commands
+
+        status = commands.run(arguments)
+        sys.stdout.flush()
+        return status
+    except RtdError as error:
+        print("rtdtheory: " + " ".join(str(error).split()), file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("rtdtheory: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

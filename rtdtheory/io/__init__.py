@@ -1,0 +1,1 @@
+"""Read models, features, policies and risk expressions. Nothing that is read is evaluated."""

@@ -1,0 +1,32 @@
+"""Load a measure from a user's Python file. This is the only place where the package runs a file."""
+
+import runpy
+import sys
+from pathlib import Path
+
+from rtdtheory.errors import InputError, RtdError
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.combinations import read_measure
+
+
+def names_code(text: str) -> bool:
+    return text.endswith(".py") or text.rpartition(":")[0].endswith(".py")
+
+
+def load_measure(reference: str) -> RiskMeasure:
+    """Run the file of `file.py:name`, and return the measure that it defines under that name."""
+    file, _, name = (f"{reference}:" if reference.endswith(".py") else reference).rpartition(":")
+    if not (path := Path(file)).is_file():
+        raise InputError(f"Cannot read {file}: there is no such file.")
+    sys.path.append(str(path.resolve().parent))  # so that it can import the files beside it
+    try:
+        defined = runpy.run_path(file, run_name=f"<{path.stem}>")
+    except RtdError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{file} raised {type(error).__name__}: {error}") from error
+    if name not in defined:
+        measures = [key for key, value in defined.items() if isinstance(value, RiskMeasure)]
+        hint = f"Write {file}:{measures[0]}." if measures else "Define a measure there, and write file.py:name."
+        raise InputError(f"{file} defines no {name!r}. {hint}" if name else f"Name the measure in {file}. {hint}")
+    return read_measure(defined[name])

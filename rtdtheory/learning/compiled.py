@@ -1,0 +1,72 @@
+"""Hand a problem to the compiled loop as flat arrays."""
+
+import numpy as np
+
+from rtdtheory.learning import projections
+from rtdtheory.learning.simulator import Simulator, Walker
+from rtdtheory.numerics.numbers import Array
+from rtdtheory.risk import multinomial
+from rtdtheory.risk.base import Term
+from rtdtheory.risk.sampled import Sampled
+
+
+def describe(simulator: Simulator) -> list[list[Term]] | None:
+    """Return the terms of each state's estimate, or None if some state's measure is not compiled."""
+    outcomes, described = simulator.outcomes, []
+    shared: dict[tuple[int, int], list[Term] | None] = {}
+    for state, measure in enumerate(simulator.measures):
+        p = outcomes.probability[outcomes.span(state)]
+        if (key := (id(measure), len(p))) not in shared:
+            shared[key] = measure._plug_in_terms(len(p)) if isinstance(measure, Sampled) else measure._terms()
+        terms = shared[key] or (None if isinstance(measure, Sampled) else measure._terms_at(p))
+        if terms is None:
+            return None
+        for term in terms:
+            width = min(len(p), measure.samples) if isinstance(measure, Sampled) else len(p)
+            advice = "TD lists them at every step for a Sampled inside another measure: put Sampled outermost."
+            multinomial.require_listable(width, term.samples, slow=True, advice=advice)
+        described.append(terms)
+    return described
+
+
+class CompiledLoop:
+    def __init__(
+        self, simulator: Simulator, described: list[list[Term]], region: projections.Box | projections.Ball | None
+    ) -> None:
+        from rtdtheory.learning import _loops
+
+        self._advance, outcomes = _loops.advance, simulator.outcomes
+        keep, other = simulator.alias
+        distinct = {id(terms): terms for terms in described}
+        starts = dict(zip(distinct, np.cumsum([0, *map(len, distinct.values())]).tolist(), strict=False))
+        terms = [term for listed in distinct.values() for term in listed]
+        parameters = [[term.weight, len(term.parameters), *term.parameters] for term in terms]
+        offsets = np.cumsum([0, *map(len, parameters)])
+        states = [
+            (starts[id(own)], len(own), any(term.samples or term.kind in _loops.NEED_COUNTS for term in own))
+            for own in described
+        ]
+        self._model = (
+            np.column_stack([outcomes.first[:-1], np.diff(outcomes.first), simulator.draws, states]).astype(np.uint64),
+            np.column_stack([keep, outcomes.cost, simulator.discount * ~outcomes.terminal, outcomes.probability]),
+            np.column_stack([other, outcomes.next, outcomes.terminal]).astype(np.uint64),
+            np.array([(_loops.KINDS.index(t.kind), t.samples, at) for t, at in zip(terms, offsets, strict=False)]),
+            np.concatenate(parameters, dtype=float),
+            simulator.features,
+            simulator.restart,
+            simulator.decay,
+            *projections.encode(region, simulator.features.shape[1]),
+        )
+        self._room = int(max(np.diff(outcomes.first).max(), simulator.draws.max())) + 1
+
+    def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
+        # The loop works on its own padded block, so that two threads never write to one cache line.
+        size = len(walker.r)
+        block = np.zeros((5, size + 16))
+        block[1:4, :size] = walker.r, walker.trace, walker.total
+        floats, ints = np.zeros((9, self._room + 8)), np.zeros((7, self._room + 8), dtype=np.int64)
+        ints[0, 0] = walker.state
+        taken = self._advance(*self._model, uniforms, step_sizes, block, walker.visits, floats, ints)
+        walker.state = int(ints[0, 0])
+        walker.r, walker.trace, walker.total = block[1:4, :size]
+        return int(taken)

@@ -1,0 +1,74 @@
+"""TD(λ) in plain Python: the reference for the compiled loop, and the loop for any other measure."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdtheory.learning.projections import Ball, Box
+from rtdtheory.learning.simulator import Simulator, Walker
+from rtdtheory.numerics.numbers import Array
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.sampled import Sampled
+
+OVERFLOW = 1e100
+
+
+class _Row(NamedTuple):
+    measure: RiskMeasure
+    p: Array
+    cost: Array
+    ahead: Array  # α·φ(next) for each outcome, or 0 if it is terminal
+    next: list[int]  # −1 if the outcome is terminal
+    keep: list[float]
+    other: list[int]
+
+    def draw(self, uniform: float) -> int:
+        slot = int(scaled := uniform * len(self.keep))
+        return slot if scaled - slot < self.keep[slot] else self.other[slot]
+
+    def estimate(self, v: Array, uniforms: list[float]) -> float:
+        """Return an unbiased estimate of σ: the plug-in estimate (50) for a sampled measure, else σ itself."""
+        if not isinstance(self.measure, Sampled):
+            return self.measure._value(self.p, v)
+        counts = Counter(map(self.draw, uniforms[: self.measure.samples]))
+        drawn = np.array(seen := sorted(counts))
+        empirical = np.array([counts[j] / self.measure.samples for j in seen])
+        return self.measure.base._restrict(drawn, len(v))._value(empirical, v[drawn])
+
+
+class PlainLoop:
+    def __init__(self, simulator: Simulator, region: Box | Ball | None) -> None:
+        self._simulator, self._region = simulator, region
+        self._rows = [_row(simulator, state) for state in range(len(simulator.measures))]
+
+    def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
+        """Take one step of (35)-(36) for each line of uniforms, and return how many were taken.
+
+        With λ = 0 the trace is φ(i), and this is (16)-(17).
+        """
+        simulator = self._simulator
+        for t, (u, gamma) in enumerate(zip(uniforms.tolist(), step_sizes.tolist(), strict=True)):
+            row, phi = self._rows[walker.state], simulator.features[walker.state]
+            difference = phi @ walker.r - row.estimate(row.cost + row.ahead @ walker.r, u)  # (16)
+            if not abs(difference) < OVERFLOW:
+                return t
+            walker.trace = simulator.decay * walker.trace + phi  # (35)
+            walker.r = walker.r - gamma * difference * walker.trace  # (36)
+            if self._region is not None:
+                walker.r = self._region.project(walker.r)  # (48)
+            walker.total += walker.r
+            walker.visits[walker.state] += 1
+            walker.state = row.next[row.draw(u[0])]
+            if walker.state < 0:
+                walker.state = int(np.searchsorted(simulator.restart, u[-1], side="right"))
+                walker.trace = 0 * walker.trace
+        return len(uniforms)
+
+
+def _row(simulator: Simulator, state: int) -> _Row:
+    span = simulator.outcomes.span(state)
+    p, following, cost, terminal = simulator.outcomes.columns(span)
+    ahead = simulator.discount * simulator.features[following] * ~terminal[:, None]
+    keep, other = (table[span].tolist() for table in simulator.alias)
+    return _Row(simulator.measures[state], p, cost, ahead, np.where(terminal, -1, following).tolist(), keep, other)

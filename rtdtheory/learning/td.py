@@ -1,0 +1,81 @@
+"""`td`: one run of risk-averse TD(λ)."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.errors import InputError
+from rtdtheory.learning.projections import Ball, Box
+from rtdtheory.learning.steps import default_steps, read_schedule
+from rtdtheory.learning.trajectory import Learner, Trajectory
+from rtdtheory.numerics.numbers import Array, as_floats, read_count, read_number, read_seed
+from rtdtheory.problem import Problem, require_problem
+from rtdtheory.results import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run(Result):
+    coefficients: Array  # the last iterate
+    average: Array  # the mean of the iterates in the tail of the run
+    history: Array  # one row per recorded iterate, from the start to the last
+    history_steps: Array  # the step at which each was recorded
+    steps: int
+    overflowed: bool  # the temporal difference passed 1e100, and the run stopped early
+    step_size: Any
+    compiled: bool
+    notes: tuple[str, ...]  # the hypotheses on the chain that it lacks
+
+
+def td(
+    problem: Problem,
+    steps: int = 1_000_000,
+    seed: Any = 0,
+    *,
+    step_size: Any = None,
+    start: Any = None,
+    projection: Box | Ball | None = None,
+    average_last: float = 0.5,
+    history: int = 200,
+    compiled: bool | None = None,
+) -> Run:
+    """Run (16)-(17), or (35)-(36) if the problem has a trace decay, on one thread.
+
+    `step_size` is a `StepSizes`, a constant, or a function of t. `start` is r₀, 0 by default. With a
+    `projection` the methods are (34) and (48). `average_last` is the share of the run that is averaged,
+    and `history` the most iterates to record after the start. `compiled=False` runs the plain loop.
+    """
+    steps, share = read_count(steps, "steps"), read_number(average_last, "average_last")
+    if not 0 < share <= 1:
+        raise InputError(
+            f"average_last={average_last} is out of range. It is the share of the run to average, in (0, 1]."
+        )
+    points = min(read_count(history, "history"), steps)
+    learner = Learner(require_problem(problem), projection=projection, compiled=compiled)
+    step_size = default_steps(problem) if step_size is None else step_size
+    origin = (
+        np.zeros(learner.simulator.features.shape[1]) if start is None else problem._read_coefficients(start, "start")
+    )
+    trajectory = Trajectory(learner, read_schedule(step_size), as_floats(origin), read_seed(seed))
+    recorded = {steps * point // points for point in range(points + 1)}
+    tail_start = steps - max(1, round(share * steps))
+    path, total = {0: as_floats(origin)}, np.zeros(len(origin))
+    for begin, end in pairwise(sorted(recorded | {tail_start})):
+        total += trajectory.advance(end - begin) * (begin >= tail_start)
+        if end in recorded or trajectory.overflowed:
+            path[trajectory.steps] = trajectory.walker.r.copy()
+        if trajectory.overflowed:
+            break
+    last, averaged = trajectory.walker.r.copy(), trajectory.steps - tail_start
+    return Run(
+        coefficients=last,
+        average=total / averaged if averaged > 0 else last.copy(),
+        history=np.array(list(path.values())),
+        history_steps=np.array(list(path)),
+        steps=trajectory.steps,
+        overflowed=trajectory.overflowed,
+        step_size=step_size,
+        compiled=learner.compiled,
+        notes=problem.chain._departures,
+    )

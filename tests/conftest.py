@@ -1,0 +1,32 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", str(Path(tempfile.gettempdir()) / "rtdtheory-hypothesis"))
+
+
+@pytest.fixture
+def data():
+    """The folder of models and values that other projects publish."""
+    if not os.environ.get("RTDTHEORY_DATA"):
+        pytest.skip("RTDTHEORY_DATA does not name the folder of published models")
+    return Path(os.environ["RTDTHEORY_DATA"])
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, content, encoding="utf-8"):
+        (tmp_path / name).write_bytes(content.encode(encoding))
+        return str(tmp_path / name)
+
+    return write_file
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command, and return its exit status, output and error output."""
+    from rtdtheory.cli.main import main
+
+    return lambda *arguments: (main([str(argument) for argument in arguments]), *capsys.readouterr())
