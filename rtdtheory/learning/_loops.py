@@ -11,7 +11,10 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import uint64
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from rtdtheory.numerics.numbers import Array
 
@@ -23,6 +26,7 @@ KINDS = (
 NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
 (MEAN, SEMIDEVIATION, RANKED, MAX, CVAR, BERNSTEIN, L1, KUSUOKA, EXPECTILE, EVAR, CHI_SQUARE, L2, WASSERSTEIN,
  VERTICES, VERTICES_BY_COUNTS) = range(len(KINDS))  # fmt: skip
+R, TRACE, TOTAL = 1, 2, 3  # rows of a run's block; the others keep other threads off its cache lines
 
 
 def _compile(function: Callable[..., Any]) -> Any:
@@ -31,6 +35,64 @@ def _compile(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no directory for the cache can be written
         return numba.njit(**options)(function)
+
+
+# numba does not vectorise loops as short as a row of features, so these two are written in LLVM's portable
+# vectors. They take rows of matrices whose width is a multiple of LANES.
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def _row_of_vectors(context: Any, builder: Any, kind: Any, matrix: Any, row: Any) -> tuple[Any, Any]:
+    array = context.make_array(kind)(context, builder, matrix)
+    width = builder.extract_value(array.shape, 1)
+    start = builder.bitcast(builder.gep(array.data, [builder.mul(row, width)]), _VECTOR.as_pointer())
+    return (lambda at: builder.gep(start, [at], source_etype=_VECTOR)), builder.udiv(width, width.type(LANES))
+
+
+@intrinsic
+def _dot(typing: Any, x: Any, i: Any, y: Any, j: Any) -> Any:
+    """Return x[i] @ y[j]."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        (left, count), (right, _) = (
+            _row_of_vectors(context, builder, signature.args[n], *given[n : n + 2]) for n in (0, 2)
+        )
+
+        def product(at: Any) -> Any:
+            return builder.fmul(*(builder.load(side(at), align=8, typ=_VECTOR) for side in (left, right)))
+
+        total = cgutils.alloca_once_value(builder, product(count.type(0)))
+        with cgutils.for_range(builder, count, start=count.type(1)) as loop:
+            builder.store(builder.fadd(builder.load(total), product(loop.index)), total)
+        name, double = f"llvm.vector.reduce.fadd.v{LANES}f64", ir.DoubleType()
+        add_up = cgutils.get_or_insert_function(builder.module, ir.FunctionType(double, [double, _VECTOR]), name)
+        return builder.call(add_up, [double(-0.0), builder.load(total)], fastmath=("reassoc",))
+
+    return numba.float64(x, uint64, y, uint64), emit
+
+
+@intrinsic
+def _blend(typing: Any, y: Any, j: Any, x: Any, i: Any, keep: Any, add: Any) -> Any:
+    """Set y[j] to keep·y[j] + add·x[i]."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        (target, count), (source, _) = (
+            _row_of_vectors(context, builder, signature.args[n], *given[n : n + 2]) for n in (0, 2)
+        )
+        lane = ir.IntType(32)
+        alone = (builder.insert_element(_VECTOR(None), number, lane(0)) for number in given[4:])
+        factors = [builder.shuffle_vector(one, one, ir.VectorType(lane, LANES)(None)) for one in alone]
+
+        def update(at: Any) -> None:
+            rows = (builder.load(side(at), align=8, typ=_VECTOR) for side in (target, source))
+            builder.store(builder.fadd(*map(builder.fmul, factors, rows)), target(at), align=8)
+
+        update(count.type(0))
+        with cgutils.for_range(builder, count, start=count.type(1)) as loop:
+            update(loop.index)
+
+    return numba.void(y, uint64, x, uint64, numba.float64, numba.float64), emit
 
 
 @_compile
@@ -363,29 +425,27 @@ def advance(
     """Take a step for each line of uniforms, and return how many were taken.
 
     states[i]: first outcome, outcomes, draws (0 for the exact σ), first term, terms, whether to merge draws.
-    outcome_numbers[o]: the alias table's chance to keep, cost, α (0 if terminal), probability.
-    outcome_indices[o]: the alias table's other slot, next state, terminal.
+    outcome_numbers[o]: the alias table's threshold, cost, α (0 if terminal), probability.
+    outcome_indices[o]: the alias table's other slot, o's own slot, next state, terminal.
     terms[t]: kind, samples, and where `numbers` holds its weight, its count of parameters, and those.
     Indices are unsigned, which spares numba its checks for negative ones.
     """
-    r, trace, total, p, v, who = block[1], block[2], block[3], floats[1], floats[2], ints[1]
-    state, size = uint64(ints[0, 0]), uint64(features.shape[1])
+    p, v, who, state = floats[1], floats[2], ints[1], uint64(ints[0, 0])
     for t in range(uint64(len(step_sizes))):
         first, outcomes, draws = states[state, 0], states[state, 1], states[state, 2]
         k, share, mean = draws or outcomes, 1 / draws, 0.0
         for j in range(draws or uint64(1)):
             scaled = uniforms[t, j] * np.int64(outcomes)
-            slot = np.int64(scaled)
-            other = np.int64(outcome_indices[first + uint64(slot), 0])
-            who[j] = other + (slot - other) * (scaled - slot < outcome_numbers[first + uint64(slot), 0])
+            slot = first + uint64(np.int64(scaled))
+            who[j] = outcome_indices[
+                slot, uint64(scaled < outcome_numbers[slot, 0])
+            ]  # a branch here would be a coin toss
         move = first + uint64(who[0])
         for j in range(k):
             if not draws:
                 who[j] = j
             outcome = first + uint64(who[j])
-            following, ahead = outcome_indices[outcome, 1], 0.0
-            for i in range(size):
-                ahead += features[following, i] * r[i]
+            ahead = _dot(features, outcome_indices[outcome, 2], block, R)
             v[j] = outcome_numbers[outcome, 1] + outcome_numbers[outcome, 2] * ahead
             p[j] = share if draws else outcome_numbers[outcome, 3]
             mean += p[j] * v[j]
@@ -395,8 +455,8 @@ def advance(
         if count == 1 and not merged and terms[term, 0] == SEMIDEVIATION and numbers[at + uint64(1)] == 1:
             excess = 0.0  # the paper's measure is spelled out here, as a call costs more than it does
             for j in range(k):
-                excess += p[j] * max(v[j] - mean, 0.0)
-            risk = mean + numbers[at] * excess
+                excess += p[j] * abs(v[j] - mean)
+            risk = mean + numbers[at] / 2 * excess
         elif count == 1 and terms[term, 0] == RANKED and k <= 16:
             risk = 0.0  # counting ranks takes no branches, so on a few draws it beats a sort
             for j in range(k):
@@ -410,28 +470,23 @@ def advance(
             kept = _merge(np.int64(draws), np.int64(outcomes), floats, ints) if merged and draws else np.int64(k)
             risk = _estimate(terms[term : term + count], numbers, kept, floats, ints)
 
-        value = 0.0
-        for i in range(size):
-            value += features[state, i] * r[i]
-        if not abs(value - risk) < 1e100:
+        difference = _dot(features, state, block, R) - risk
+        if not abs(difference) < 1e100:
             ints[0, 0] = state
             return numba.int64(t)
-        step = step_sizes[t] * (value - risk)
-        for i in range(size):
-            trace[i] = decay * trace[i] + features[state, i]
-            r[i] -= step * trace[i]
+        _blend(block, TRACE, features, state, decay, 1.0)
+        _blend(block, R, block, TRACE, 1.0, -step_sizes[t] * difference)
         if region_kind:
-            _project(region_kind, region, r)
-        for i in range(size):
-            total[i] += r[i]
+            _project(region_kind, region, block[R])
+        _blend(block, TOTAL, block, R, 1.0, 1.0)
         visits[state] += 1
-        state = outcome_indices[move, 1]
-        if outcome_indices[move, 2]:
+        state = outcome_indices[move, 2]
+        if outcome_indices[move, 3]:
             low, high = 0, len(restart) - 1
             while low < high:
                 middle = (low + high) // 2
                 low, high = (middle + 1, high) if restart[middle] <= uniforms[t, -1] else (low, middle)
             state = uint64(low)
-            trace[:] = 0
+            block[TRACE] = 0
     ints[0, 0] = state
     return len(step_sizes)

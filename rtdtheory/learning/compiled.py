@@ -46,13 +46,16 @@ class CompiledLoop:
             (starts[id(own)], len(own), any(term.samples or term.kind in _loops.NEED_COUNTS for term in own))
             for own in described
         ]
+        self._width = -(-simulator.features.shape[1] // _loops.LANES) * _loops.LANES
+        features = _aligned(len(simulator.features), self._width)
+        features[:, : simulator.features.shape[1]] = simulator.features
         self._model = (
             np.column_stack([outcomes.first[:-1], np.diff(outcomes.first), simulator.draws, states]).astype(np.uint64),
             np.column_stack([keep, outcomes.cost, simulator.discount * ~outcomes.terminal, outcomes.probability]),
-            np.column_stack([other, outcomes.next, outcomes.terminal]).astype(np.uint64),
+            np.column_stack([other, outcomes.slot, outcomes.next, outcomes.terminal]).astype(np.uint64),
             np.array([(_loops.KINDS.index(t.kind), t.samples, at) for t, at in zip(terms, offsets, strict=False)]),
             np.concatenate(parameters, dtype=float),
-            simulator.features,
+            features,
             simulator.restart,
             simulator.decay,
             *projections.encode(region, simulator.features.shape[1]),
@@ -60,9 +63,8 @@ class CompiledLoop:
         self._room = int(max(np.diff(outcomes.first).max(), simulator.draws.max())) + 1
 
     def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
-        # The loop works on its own padded block, so that two threads never write to one cache line.
         size = len(walker.r)
-        block = np.zeros((5, size + 16))
+        block = _aligned(5, self._width)
         block[1:4, :size] = walker.r, walker.trace, walker.total
         floats, ints = np.zeros((9, self._room + 8)), np.zeros((7, self._room + 8), dtype=np.int64)
         ints[0, 0] = walker.state
@@ -70,3 +72,10 @@ class CompiledLoop:
         walker.state = int(ints[0, 0])
         walker.r, walker.trace, walker.total = block[1:4, :size]
         return int(taken)
+
+
+def _aligned(rows: int, width: int) -> Array:
+    """Return a matrix of zeros that starts on a cache line, so that no vector straddles two."""
+    room = np.zeros(rows * width + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + rows * width].reshape(rows, width)

@@ -25,7 +25,7 @@ class _Row(NamedTuple):
 
     def draw(self, uniform: float) -> int:
         slot = int(scaled := uniform * len(self.keep))
-        return slot if scaled - slot < self.keep[slot] else self.other[slot]
+        return slot if scaled < self.keep[slot] else self.other[slot]
 
     def estimate(self, v: Array, uniforms: list[float]) -> float:
         """Return an unbiased estimate of σ: the plug-in estimate (50) for a sampled measure, else σ itself."""

@@ -30,12 +30,12 @@ class Simulator:
 
     @cached_property
     def alias(self) -> tuple[Array, Array]:
-        """Walker's tables: slot s of a row keeps itself with chance `keep[s]`, and else gives `other[s]`."""
+        """Walker's tables. For x uniform on [0, outcomes), draw s = ⌊x⌋ if x < keep[s], and else other[s]."""
         from rtdtheory.learning._loops import fill_alias
 
         keep, other = np.empty(len(self.outcomes.next)), np.empty(len(self.outcomes.next), dtype=np.int64)
         fill_alias(self.outcomes.first.copy(), self.outcomes.probability.copy(), keep, other, other.copy())
-        return keep, other
+        return keep + self.outcomes.slot, other
 
 
 @dataclass

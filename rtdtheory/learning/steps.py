@@ -34,7 +34,7 @@ class StepSizes:
             raise InputError(f"{self} is not a schedule. initial and delay are above 0, and power is at least 0.")
 
     def __call__(self, t: Any) -> Any:
-        return self.initial * (1 + t / self.delay) ** -self.power
+        return self.initial * (1 + t * (1 / self.delay)) ** -self.power
 
 
 def read_schedule(given: Any) -> Schedule:

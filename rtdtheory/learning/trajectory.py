@@ -30,7 +30,7 @@ class Learner:
             if described is None
             else CompiledLoop(self.simulator, described, projection)
         )
-        self.burst = max(1, min(16384, 2**17 // self.simulator.width, 2**28 // self._work(described)))
+        self.burst = max(1, min(16000, 2**17 // self.simulator.width, 2**28 // self._work(described)))
 
     def _work(self, described: Any) -> int:
         """Roughly the multiplications in one step."""
@@ -47,13 +47,14 @@ class Trajectory:
         state, visits = (int(rng.choice(len(simulator.q), p=simulator.q)), np.zeros(len(simulator.q) + 16, np.int64))
         self.walker = Walker(state, start.copy(), 0 * start, 0 * start, visits[8:-8])
         self.steps, self.overflowed = 0, False
+        self._uniforms = np.empty((learner.burst, simulator.width))
 
     def advance(self, steps: int, *, stopped: Callable[[], bool] = lambda: False) -> Array:
         """Take more steps, or fewer if the iterates overflow, and return the sum of the new iterates."""
         end, total = self.steps + steps, np.zeros(len(self.walker.r))
         while self.steps < end and not self.overflowed and not stopped():
             burst = min(self._learner.burst, end - self.steps)
-            uniforms = self._rng.random((burst, self._learner.simulator.width))
+            uniforms = self._rng.random(out=self._uniforms[:burst])
             step_sizes = self._schedule(np.arange(self.steps, self.steps + burst, dtype=float))
             self.walker.total = np.zeros(len(total))
             taken = self._learner.loop.advance(self.walker, uniforms, step_sizes)

@@ -44,6 +44,11 @@ class Outcomes:
         """The row of each outcome."""
         return np.repeat(np.arange(self.rows), np.diff(self.first))
 
+    @property
+    def slot(self) -> Array:
+        """The place of each outcome within its row."""
+        return np.arange(len(self.next)) - self.first[self.row]
+
     def columns(self, entries: Array | slice) -> tuple[Array, Array, Array, Array]:
         return self.probability[entries], self.next[entries], self.cost[entries], self.terminal[entries]
 
