@@ -31,6 +31,27 @@ def cvar(tail: Any) -> Risk:
     return lambda p, v: min(t + mean(p, [max(x - t, 0) for x in v]) / tail for t in v)
 
 
+def gini(weight: Any) -> Risk:
+    return lambda p, v: mean(p, v) + weight * mean(p, [mean(p, [abs(x - y) for y in v]) for x in v]) / 2
+
+
+def expectile(level: Any) -> Risk:
+    """The greatest mean over all ways to weigh each outcome by `level` or by 1 − `level`."""
+
+    def risk(p: Vector, v: Vector) -> Any:
+        tilts = product(*[(a * level, a * (1 - level)) for a in p])
+        return max(mean(tilt, v) / sum(tilt) for tilt in tilts)
+
+    return risk
+
+
+def l1_ball(radius: Any) -> Risk:
+    """The dual LP: the least mean of v raised to a floor t, plus half the radius times what is left above t."""
+    return lambda p, v: min(
+        mean(p, [max(x, t) for x in v]) + radius / 2 * (maximum(p, v) - t) for t in v if t <= maximum(p, v)
+    )
+
+
 def mixture(*parts: tuple[Any, Risk]) -> Risk:
     return lambda p, v: sum(weight * risk(p, v) for weight, risk in parts)
 

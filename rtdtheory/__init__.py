@@ -6,12 +6,14 @@ Only the names in `__all__` are public. Each is imported on first use, so that t
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rtdtheory.errors import AxiomError, InputError, NoSolutionError, RtdError, SolverError
+from rtdtheory.errors import refuse_if_not_coherent as _refuse_if_not_coherent
+
 if TYPE_CHECKING:
     from rtdtheory import examples
     from rtdtheory.analysis.verdict import verify
     from rtdtheory.equations import operators
     from rtdtheory.equations.solution import solve
-    from rtdtheory.errors import InputError, NoSolutionError, RtdError, SolverError
     from rtdtheory.io.files import load
     from rtdtheory.learning.projections import Ball, Box
     from rtdtheory.learning.steps import StepSizes
@@ -20,26 +22,38 @@ if TYPE_CHECKING:
     from rtdtheory.model.chain import Chain
     from rtdtheory.model.mdp import MDP
     from rtdtheory.problem import Problem
+    from rtdtheory.risk.balls import ChiSquareBall, EVaR, L2Ball
     from rtdtheory.risk.base import RiskMeasure
     from rtdtheory.risk.combinations import Mixture
-    from rtdtheory.risk.deviations import Semideviation
-    from rtdtheory.risk.distortions import CVaR, Expectation, MeanCVaR, WorstCase
+    from rtdtheory.risk.deviations import Expectile, MeanAbsoluteDeviation, Semideviation
+    from rtdtheory.risk.distortions import CVaR, Expectation, Gini, L1Ball, MeanCVaR, WorstCase
+    from rtdtheory.risk.formulas import kappa_formula
+    from rtdtheory.risk.inverse import most_risk_averse
     from rtdtheory.risk.kappa import kappa
+    from rtdtheory.risk.multikernel import Multikernel
     from rtdtheory.risk.sampled import Sampled
+    from rtdtheory.risk.spectral import Kusuoka, Spectral
+    from rtdtheory.risk.user_distortion import from_distortion
+    from rtdtheory.risk.user_envelope import from_envelope
+    from rtdtheory.risk.user_function import from_function
+    from rtdtheory.risk.wasserstein import WassersteinBall
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "MDP", "Ball", "Box", "CVaR", "Chain", "Expectation", "InputError", "MeanCVaR", "Mixture", "NoSolutionError",
-    "Problem", "RiskMeasure", "RtdError", "Sampled", "Semideviation", "SolverError", "StepSizes", "WorstCase",
-    "examples", "features", "kappa", "load", "operators", "solve", "td", "verify",
+__all__ = [  # noqa: RUF022
+    "Chain", "MDP", "Problem", "load", "examples", "features",
+    "Expectation", "WorstCase", "Semideviation", "MeanAbsoluteDeviation", "Gini", "CVaR", "MeanCVaR", "Spectral",
+    "Kusuoka", "EVaR", "Expectile", "L1Ball", "L2Ball", "ChiSquareBall", "WassersteinBall", "Mixture", "Sampled",
+    "RiskMeasure", "from_distortion", "from_envelope", "from_function",
+    "kappa", "kappa_formula", "most_risk_averse", "Multikernel",
+    "solve", "operators", "td", "StepSizes", "Box", "Ball", "verify",
+    "RtdError", "InputError", "AxiomError", "NoSolutionError", "SolverError",
 ]  # fmt: skip
 
 _MODULES = {"examples": "examples", "features": "model.features", "operators": "equations.operators"}
 _HOMES = {
     "analysis.verdict": ("verify",),
     "equations.solution": ("solve",),
-    "errors": ("InputError", "NoSolutionError", "RtdError", "SolverError"),
     "io.files": ("load",),
     "learning.projections": ("Ball", "Box"),
     "learning.steps": ("StepSizes",),
@@ -47,12 +61,21 @@ _HOMES = {
     "model.chain": ("Chain",),
     "model.mdp": ("MDP",),
     "problem": ("Problem",),
+    "risk.balls": ("ChiSquareBall", "EVaR", "L2Ball"),
     "risk.base": ("RiskMeasure",),
     "risk.combinations": ("Mixture",),
-    "risk.deviations": ("Semideviation",),
-    "risk.distortions": ("CVaR", "Expectation", "MeanCVaR", "WorstCase"),
+    "risk.deviations": ("Expectile", "MeanAbsoluteDeviation", "Semideviation"),
+    "risk.distortions": ("CVaR", "Expectation", "Gini", "L1Ball", "MeanCVaR", "WorstCase"),
+    "risk.formulas": ("kappa_formula",),
+    "risk.inverse": ("most_risk_averse",),
     "risk.kappa": ("kappa",),
+    "risk.multikernel": ("Multikernel",),
     "risk.sampled": ("Sampled",),
+    "risk.spectral": ("Kusuoka", "Spectral"),
+    "risk.user_distortion": ("from_distortion",),
+    "risk.user_envelope": ("from_envelope",),
+    "risk.user_function": ("from_function",),
+    "risk.wasserstein": ("WassersteinBall",),
 }
 
 
@@ -62,6 +85,7 @@ def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             return globals().setdefault(name, getattr(import_module(f"{__name__}.{home}"), name))
+    _refuse_if_not_coherent(name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

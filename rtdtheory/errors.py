@@ -23,3 +23,41 @@ class NoSolutionError(RtdError):
 
 class SolverError(RtdError):
     """A numerical method could not vouch for its answer, so none is returned."""
+
+
+class AxiomError(InputError):
+    """A user's measure is not coherent. `axiom` names what it breaks, and `counterexample` shows it."""
+
+    def __init__(self, measure: object, axiom: str, counterexample: str) -> None:
+        super().__init__(str(measure), axiom, counterexample)
+        self.axiom, self.counterexample = axiom, counterexample
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} breaks {self.axiom}: {self.counterexample}. The paper's results do not cover it."
+
+
+class NotCoherentError(InputError, AttributeError):
+    """A well-known measure was asked for by name, and it is not coherent."""
+
+
+_VAR = "Value at risk breaks convexity. The nearest coherent measure is CVaR(tail=...), with the same tail."
+_VARIANCE = (
+    "Variance breaks translation, homogeneity and monotonicity, and mean-variance the last two. The nearest coherent "
+    "measures are Semideviation(beta=..., order=2) and ChiSquareBall(radius=...)."
+)
+_DEVIATION = (
+    "The mean plus a multiple of the standard deviation breaks monotonicity. The nearest coherent measure is "
+    "ChiSquareBall(radius=...), which equals it wherever it is monotone."
+)
+_ENTROPIC = "Entropic risk breaks homogeneity. The nearest coherent measure is EVaR(tail=...)."
+_NOT_COHERENT = {
+    **dict.fromkeys(("var", "valueatrisk", "quantile"), _VAR),
+    **dict.fromkeys(("variance", "meanvariance"), _VARIANCE),
+    **dict.fromkeys(("std", "standarddeviation", "meanstandarddeviation"), _DEVIATION),
+    **dict.fromkeys(("entropic", "entropicrisk", "erm"), _ENTROPIC),
+}
+
+
+def refuse_if_not_coherent(name: str) -> None:
+    if reason := _NOT_COHERENT.get(name.lower().replace("_", "")):
+        raise NotCoherentError(reason)

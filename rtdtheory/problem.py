@@ -11,10 +11,10 @@ from rtdtheory.errors import InputError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.features import tabular
 from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics.numbers import Array, Number, as_kind, read_array, read_number, read_only, scalar, show
+from rtdtheory.numerics.numbers import Array, Number, as_kind, read_array, read_only, scalar
 from rtdtheory.risk.combinations import read_measure
 from rtdtheory.risk.kappa import kappa_sides
-from rtdtheory.risk.limits import read_discount, theorem_applies
+from rtdtheory.risk.limits import read_discount, read_trace_decay, theorem_applies
 from rtdtheory.risk.rows import RiskRows
 
 
@@ -38,10 +38,7 @@ class Problem:
             raise InputError(f"A Problem takes a Chain, not {self.chain!r:.60}. {fix}")
         if not self.chain._has_costs:
             raise InputError("This matrix came without costs, so only κ is defined. Add a last column headed cost.")
-        trace_decay = read_number(self.trace_decay, "trace_decay")
-        if not 0 <= trace_decay <= 1:
-            raise InputError(f"trace_decay={show(trace_decay)} is out of range. It is λ, in [0, 1]; 0 gives TD(0).")
-        object.__setattr__(self, "trace_decay", trace_decay)
+        object.__setattr__(self, "trace_decay", read_trace_decay(self.trace_decay))
         object.__setattr__(self, "discount", read_discount(self.discount))
         object.__setattr__(self, "risk", read_measure(self.risk))
         if self.features is not None:

@@ -76,6 +76,21 @@ WITH_ORACLES = [
         rt.Mixture([(0.5, rt.Semideviation(beta=1)), (0.5, rt.Sampled(rt.WorstCase(), samples=2))]),
         oracles.mixture((HALF, oracles.semideviation(1)), (HALF, oracles.sampled(oracles.maximum, 2))),
     ),
+    (
+        rt.MeanAbsoluteDeviation(weight=0.25),
+        lambda p, v: oracles.mean(p, [x + abs(x - oracles.mean(p, v)) * QUARTER for x in v]),
+    ),
+    (rt.Gini(weight=0.75), oracles.gini(F(3, 4))),
+    (rt.Expectile(level=0.8), oracles.expectile(F(4, 5))),
+    (rt.L1Ball(radius=0.6), oracles.l1_ball(F(3, 5))),
+    (
+        rt.Spectral([(0.5, 0.25), (0.5, 0.5)]),
+        oracles.mixture((HALF, oracles.cvar(QUARTER)), (HALF, oracles.cvar(HALF))),
+    ),
+    (
+        rt.Kusuoka([[(1, 0.5)], [(0.75, 1), (0.25, 0.1)]]),
+        lambda p, v: max(oracles.cvar(HALF)(p, v), (3 * oracles.mean(p, v) + oracles.cvar(F(1, 10))(p, v)) * QUARTER),
+    ),
     (rt.Sampled(rt.Semideviation(beta=1), samples=2), oracles.sampled(oracles.semideviation(1), 2)),
 ]
 WITH_ORACLES += [(rt.Sampled(risk, samples=3), oracles.sampled(oracle, 3)) for risk, oracle in WITH_ORACLES]

@@ -21,6 +21,7 @@ both_routes = pytest.mark.parametrize("method", ["lp", "direct"])
         (rt.CVaR(tail=0.8), "3/2", "1/4", "1"),
         (rt.CVaR(tail=0.5), "3", "1", "1"),
         (rt.Sampled(rt.CVaR(tail=0.5), samples=4), "3347/1250", "981/1000", "981/1000"),
+        (rt.Expectile(level=0.75), "5/2", "3/2", "9/14"),
         (rt.MeanCVaR(weight=0.2, tail=0.25), "46/25", "3/5", "1/5"),
     ],
     ids=repr,

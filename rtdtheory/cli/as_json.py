@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.results import Result
+from rtdtheory.risk.base import RiskMeasure
 
 
 def as_json(result: Any) -> str:
@@ -22,6 +23,8 @@ def fraction_text(number: Fraction) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, RiskMeasure) or hasattr(value, "free_symbols"):  # a measure or a sympy formula
+        return str(value)
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}
     if isinstance(value, dict):

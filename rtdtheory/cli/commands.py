@@ -4,16 +4,21 @@ import contextlib
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from rtdtheory.analysis.verdict import verify
 from rtdtheory.cli import text
 from rtdtheory.cli.as_json import as_json
 from rtdtheory.cli.inputs import Inputs
 from rtdtheory.equations.solution import solve
-from rtdtheory.errors import InputError, NoSolutionError, RtdError
+from rtdtheory.errors import AxiomError, InputError, NoSolutionError, RtdError
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
+from rtdtheory.risk.axioms import require_coherent
+from rtdtheory.risk.formulas import kappa_formula
+from rtdtheory.risk.inverse import most_risk_averse
 from rtdtheory.risk.kappa import kappa
+from rtdtheory.risk.rows import RiskRows
 
 
 def run(arguments: Namespace) -> int:
@@ -21,6 +26,9 @@ def run(arguments: Namespace) -> int:
     try:
         with contextlib.redirect_stdout(sys.stderr):  # what a user's file prints must not spoil the JSON
             status, output = command(Inputs(arguments), arguments)
+    except AxiomError as error:
+        found = {"status": "not_coherent", "axiom": error.axiom, "counterexample": error.counterexample}
+        status, output = 1, as_json(found) if arguments.json else text.page(text.breach(error))
     except InputError:
         raise
     except RtdError as error:  # an open or negative answer
@@ -33,8 +41,20 @@ def run(arguments: Namespace) -> int:
 
 
 def _kappa(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
-    result = kappa(inputs.model, inputs.risk, flags.method, flags.exact, discount=inputs.discount)
-    return 0, as_json(result) if flags.json else text.page(text.model(inputs.model, inputs.risk), text.kappa(result))
+    rows = RiskRows(inputs.model, inputs.risk, exact=False)
+    require_coherent(rows, support=True)
+    result: Any
+    if flags.formula:
+        sections = [[str(inputs.risk)], text.formula(result := kappa_formula(inputs.risk))]
+    elif flags.most_risk_averse:
+        settings = {"discount": inputs.required_discount(), "trace_decay": inputs.trace_decay}
+        sections = [
+            text.limit(result := most_risk_averse(inputs.model, inputs.risk, flags.most_risk_averse, **settings))
+        ]
+    else:
+        result = kappa(inputs.model, inputs.risk, flags.method, flags.exact, discount=inputs.discount)
+        sections = [text.model(inputs.model, inputs.risk) + text.axioms(inputs.risk), text.kappa(result)]
+    return 0, as_json(result) if flags.json else text.page(*sections)
 
 
 def _solve(inputs: Inputs, flags: Namespace) -> tuple[int, str]:

@@ -26,7 +26,7 @@ class Inputs:
         self._preset = demo() if arguments.model is None else None
         self.model = self._read_model()
         self.risk = self._read_risk()
-        self.discount = self._setting("discount")
+        self.discount, self.trace_decay = self._setting("discount"), self._setting("trace_decay") or 0
 
     def _setting(self, name: str) -> Any:
         given = getattr(self._flags, name)
@@ -62,12 +62,13 @@ class Inputs:
                 ids = ", ".join(map(str, chain.actions[:12]))
                 raise InputError(f"This model has actions. Give --policy: an action's id ({ids}), uniform, or a file.")
             chain = chain.chain("uniform")
+        features = self._read_features(len(chain.states))
+        return Problem(chain, self.risk, features, discount=self.required_discount(), trace_decay=self.trace_decay)
+
+    def required_discount(self) -> Any:
         if self.discount is None:
             raise InputError("Give the discount, as in --discount 0.9.")
-        features = self._read_features(len(chain.states))
-        return Problem(
-            chain, self.risk, features, discount=self.discount, trace_decay=self._setting("trace_decay") or 0
-        )
+        return self.discount
 
     def _read_features(self, states: int) -> Any:
         given = self._setting("features")

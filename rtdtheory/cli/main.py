@@ -35,6 +35,9 @@ def build_parser() -> argparse.ArgumentParser:
         _add_shared(commands[name].add_argument)
     add = commands["kappa"].add_argument
     add("--method", choices=("auto", "lp", "direct"), default="auto", help="over the envelope, or from values")
+    add = commands["kappa"].add_mutually_exclusive_group().add_argument
+    add("--formula", action="store_true", help="give kappa as a formula in the least probability")
+    add("--most-risk-averse", metavar="PARAMETER", help="vary this parameter as far as the theorems allow")
     add = commands["verify"].add_argument
     add("--target", metavar="R0,R1,...", help="coefficients to test in place of the fixed point")
     add("--budget", type=float, metavar="STEPS", help="the most steps to spend, over all runs")

@@ -10,11 +10,14 @@ import numpy as np
 from rtdtheory.analysis.verdict import Verification
 from rtdtheory.cli.as_json import fraction_text
 from rtdtheory.equations.solution import Solution
+from rtdtheory.errors import AxiomError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import Array, as_floats, show
 from rtdtheory.problem import Problem
 from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.formulas import KappaFormula
+from rtdtheory.risk.inverse import Limit
 from rtdtheory.risk.kappa import Kappa, Witness
 
 _MAX_ROWS = 60
@@ -58,6 +61,35 @@ def problem(given: Problem) -> list[str]:
     features = "tabular" if given.features is None else f"{given.features.shape[1]} features"
     settings = f"{features}, discount α = {show(given.discount)}, trace decay λ = {show(given.trace_decay)}"
     return [*model(given.chain, given.risk), settings]
+
+
+def axioms(risk: RiskMeasure) -> list[str]:
+    return [] if risk._traits.coherent else ["The axioms were tested, and no counterexample was found."]
+
+
+def breach(error: AxiomError) -> list[str]:
+    return [
+        f"{error.args[0]} breaks {error.axiom}, so the paper's results do not cover it.",
+        f"  {error.counterexample}",
+    ]
+
+
+def formula(result: KappaFormula) -> list[str]:
+    rows = [
+        ("κ", result.value),
+        ("upward", result.upward),
+        ("downward", result.downward),
+        ("supremum", result.supremum),
+    ]
+    return ["With p_min the least probability in any row of two or more outcomes:", *table(rows)]
+
+
+def limit(result: Limit) -> list[str]:
+    edge = "the most that they allow" if result.binding else "the end of its range, so they allow all of it"
+    return [
+        f"The theorems need κ < {number(result.kappa_allowed, 10)}.",
+        f"{result.parameter} = {result.value!r} gives κ = {number(result.kappa, 10)}. That is {edge}.",
+    ]
 
 
 def kappa(result: Kappa) -> list[str]:

@@ -28,6 +28,7 @@ class ProjectedEquation:
         self.psi, self.discount = self.basis.functions, scalar(problem.discount, exact)
         self._weights = _smooth(problem, self.q[:, None] * self.psi, exact, transpose=True).T
         self._rows = problem._rows(exact)
+        self.noise = self._rows.noise
 
     def residual(self, x: Array) -> Array:
         v = self.psi @ x
@@ -63,8 +64,10 @@ def float_solutions(equation: ProjectedEquation, *, unique: bool) -> Iterator[Ar
     for attempt in range(_RESTARTS):
         offset = rng.standard_normal(len(neutral)) * scale * 10.0 ** (attempt % 5 - 2)
         x = _newton(equation, neutral + offset * (attempt > 0), rounds=60 if unique else 6 if attempt == 0 else 1)
-        # The rounding term keeps out points so far away that the costs vanish in their sums.
-        if x is not None and np.linalg.norm(equation.residual(x)) + EPSILON * np.linalg.norm(x) <= 1e-10 * scale:
+        # A point so far away that the costs vanish in its sums can have a residual of 0.
+        if x is None or EPSILON * np.linalg.norm(x) > 1e-10 * scale:
+            continue
+        if np.linalg.norm(equation.residual(x)) <= (1e-10 + 10 * equation.noise) * scale:
             yield x
 
 
@@ -73,7 +76,7 @@ def _newton(equation: ProjectedEquation, x: Array, *, rounds: int) -> Array | No
     scale = equation.value_scale()
     for round_ in range(rounds):
         x, size = _descend(equation, x)
-        if size <= 1e-13 * (np.linalg.norm(x) + scale * (1 - equation.discount)):
+        if size <= (1e-13 + equation.noise) * (np.linalg.norm(x) + scale * (1 - equation.discount)):
             break
         for _ in range(20 * (round_ + 1) if round_ + 1 < rounds else 0):
             x = x - 0.4 * equation.residual(x - 0.4 * equation.residual(x))  # extragradient: safe if F is monotone
@@ -90,7 +93,7 @@ def _descend(equation: ProjectedEquation, x: Array) -> tuple[Array, float]:
         step = solve_linear(equation.jacobian(x), -residual)
         if step is None or best[1] <= 2 * EPSILON * np.linalg.norm(best[0]) or abs(step).max() > 1e100:
             break
-        polishing = best[1] <= 1e-13 * np.linalg.norm(best[0])
+        polishing = best[1] <= (1e-13 + equation.noise) * np.linalg.norm(best[0])
         for length in 0.25 ** np.arange(1 if uphill_left or polishing else 8):
             residual = equation.residual(trial := x + length * step)
             if (size := float(np.linalg.norm(residual))) < (1 - 1e-3 * length) * best[1]:

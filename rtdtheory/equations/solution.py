@@ -47,7 +47,10 @@ def solve(problem: Problem, exact: bool = False) -> Solution:
         raise NoSolutionError(_nothing_found(name, standing))
     residual: Number = Fraction(0) if exact else float(np.linalg.norm(equation.residual(x)))
     rounding = (
-        0 if exact else 16 * EPSILON * float(np.linalg.norm(x) + equation.value_scale() * (1 - equation.discount))
+        0
+        if exact
+        else (16 * EPSILON + equation.noise)
+        * float(np.linalg.norm(x) + equation.value_scale() * (1 - equation.discount))
     )
     notes = [] if unique else ["Uniqueness is not guaranteed: the equation may have other solutions."]
     if equation.basis.rank < problem.features.shape[1]:

@@ -25,7 +25,7 @@ def solve_tabular(problem: Problem, exact: bool) -> tuple[Array, Any, Any]:
         gap = rows.values(costs) - v
         residual, size = abs(gap).max(), abs(rows.outcomes.cost).max() + abs(v).max()
         rounding = 0 if exact else (8 + max(block.p.shape[1] for block in rows.blocks)) * EPSILON * size
-        if not exact and best is not None and best[1] <= min(2 * residual, 1e-9 * size):
+        if not exact and best is not None and best[1] <= min(2 * residual, (1e-9 + 100 * rows.noise) * size):
             v, residual = min(best, (v, residual), key=lambda pair: pair[1])  # rounding has the last word
             break
         if residual <= rounding / 8:
@@ -36,4 +36,8 @@ def solve_tabular(problem: Problem, exact: bool) -> tuple[Array, Any, Any]:
         raise SolverError(
             f"Newton's method did not settle in {_MAX_STEPS} steps. Check that {problem.risk} is coherent."
         )
-    return v, scalar(residual, exact), scalar((residual + rounding) / (1 - discount), exact)
+    return (
+        v,
+        scalar(residual, exact),
+        scalar((residual + rounding + (0 if exact else rows.noise * size)) / (1 - discount), exact),
+    )

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from rtdtheory.errors import InputError
+from rtdtheory.errors import InputError, refuse_if_not_coherent
 from rtdtheory.numerics.numbers import as_fraction, read_number
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.catalogue import MEASURES
@@ -61,6 +61,7 @@ def _read(node: ast.expr, source: str, depth: int) -> Any:
 
 
 def _lookup(name: str) -> Callable[..., RiskMeasure]:
+    refuse_if_not_coherent(name)
     known = {spelling.replace("_", ""): measure for spelling, measure in MEASURES.items()}
     if (key := name.lower().replace("_", "")) not in known:
         raise InputError(f"There is no risk measure {name!r:.60}. The measures are {', '.join(MEASURES)}.")

@@ -19,12 +19,12 @@ from numba.extending import intrinsic
 from rtdtheory.numerics.numbers import Array
 
 KINDS = (
-    "mean", "semideviation", "ranked", "max", "cvar", "bernstein", "l1", "kusuoka", "expectile", "evar",
+    "mean", "semideviation", "ranked", "max", "cvar", "bernstein", "l1", "sets", "kusuoka", "expectile", "evar",
     "chi_square", "l2", "wasserstein", "vertices", "vertices_by_counts",
 )  # fmt: skip
 # These can tell two draws of one outcome from two outcomes, so they get the draws merged.
 NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
-(MEAN, SEMIDEVIATION, RANKED, MAX, CVAR, BERNSTEIN, L1, KUSUOKA, EXPECTILE, EVAR, CHI_SQUARE, L2, WASSERSTEIN,
+(MEAN, SEMIDEVIATION, RANKED, MAX, CVAR, BERNSTEIN, L1, SETS, KUSUOKA, EXPECTILE, EVAR, CHI_SQUARE, L2, WASSERSTEIN,
  VERTICES, VERTICES_BY_COUNTS) = range(len(KINDS))  # fmt: skip
 R, TRACE, TOTAL = 1, 2, 3  # rows of a run's block; the others keep other threads off its cache lines
 
@@ -197,10 +197,14 @@ def _by_rank(kind: int, a: Array, p: Array, v: Array, k: int, order: Array) -> f
             if a[at + 2]:
                 best, total = max(best, total), 0.0
         return best
-    total, above = v[order[k - 1]], 0.0
+    total, above, members = v[order[k - 1]], 0.0, 0
     for j in range(k - 1):
         above += p[order[j]]
-        weight = min(1.0, above + a[0] / 2) if kind == L1 else _bernstein(a, above)
+        if kind == SETS:  # `a` has the weight of each set of outcomes, by the bits of its members
+            members += 1 << order[j]
+            weight = a[members]
+        else:
+            weight = min(1.0, above + a[0] / 2) if kind == L1 else _bernstein(a, above)
         total += weight * (v[order[j]] - v[order[j + 1]])
     return total
 

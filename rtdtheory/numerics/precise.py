@@ -27,6 +27,8 @@ class Watch:
 
     irrational: bool = False  # a root or the like was taken, to `_DIGITS` digits
     rounded: bool = False  # the formula made a float of one
+    error: float = 0.0  # how far off a constant may be, where that is known
+    conversions: list[Fraction] = field(default_factory=list)  # the numbers of which it made floats
     constants: dict[float, Fraction] = field(default_factory=dict)
 
     @property
@@ -51,6 +53,10 @@ class Watch:
 _WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
+def current_watch() -> Watch | None:
+    return _WATCH.get()
+
+
 @contextmanager
 def watching() -> Iterator[Watch]:
     token = _WATCH.set(watch := Watch())
@@ -71,6 +77,7 @@ class Precise(Fraction):
             if sys._getframe(1).f_globals.get("__name__", "").startswith("cvxpy."):
                 return watch.stand_in(as_fraction(self))
             watch.rounded = True
+            watch.conversions.append(as_fraction(self))
         return self.numerator / self.denominator
 
 

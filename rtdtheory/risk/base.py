@@ -119,6 +119,10 @@ class RiskMeasure(ABC):
         """Describe the measure on every sample of this size from a row."""
         return self._terms()
 
+    def _parts(self) -> list[tuple["RiskMeasure", int]]:
+        """Return the measures that this one combines, each with the size of the sample that it sees."""
+        return []
+
     def _bind(self, state: int, following: Array, states: int) -> "RiskMeasure":
         """Return the measure for the row of this state, whose outcomes lead to the states `following`."""
         return self

@@ -32,6 +32,9 @@ def call_precisely(function: Callable[..., Any], *arguments: Any) -> tuple[Array
             numbers = np.array([as_fraction(x) for x in plain], dtype=object).reshape(result.shape)
         except Exception:  # any failure here is met again, and reported, by the call in floats
             return None
+    last = watch.conversions[0] if len(watch.conversions) == 1 else None
+    if last is not None and numbers.size == 1 and isinstance(plain[0], float) and plain[0] == float(last):
+        numbers[...], watch.rounded = last, False  # a closing float(...) around the whole formula
     return None if watch.rounded else (numbers, watch)
 
 
@@ -79,3 +82,13 @@ def distribution(owner: object, function: Callable[..., Any], p: Array, v: Array
 def _show(arguments: Any) -> str:
     shown = [str(as_floats(x).tolist()) if isinstance(x, np.ndarray) else str(x) for x in arguments]
     return ", ".join(f"{text:.80}" for text in shown)
+
+
+def require_callable(given: Any, maker: str, example: str) -> Callable[..., Any]:
+    if not callable(given):
+        raise InputError(f"{maker} takes a function, not {given!r:.60}. For example: {maker}({example}).")
+    return given
+
+
+def name(maker: str, function: Callable[..., Any]) -> str:
+    return f"{maker}({getattr(function, '__name__', type(function).__name__)})"

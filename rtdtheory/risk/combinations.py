@@ -1,6 +1,6 @@
 """Measures made of others: a weighted sum, and a different measure in each state."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -107,6 +107,9 @@ class Mixture(Vectorised):
             terms += [term._replace(weight=term.weight * float(share)) for term in own]
         return terms
 
+    def _parts(self) -> list[tuple[RiskMeasure, int]]:
+        return [(measure, 1) for _, measure in self._active]
+
     def _map(self, change: Callable[[RiskMeasure], RiskMeasure]) -> "Mixture":
         return Mixture([(share, change(measure)) for share, measure in self._active])
 
@@ -118,3 +121,11 @@ class Mixture(Vectorised):
 
     def __repr__(self) -> str:
         return "Mixture([" + ", ".join(f"({show(weight)}, {measure!r})" for weight, measure in self.parts) + "])"
+
+
+def leaves(measure: RiskMeasure) -> Iterator[tuple[RiskMeasure, int]]:
+    """Yield the measures that this one is made of, each with the product of the sample sizes around it."""
+    if not (parts := measure._parts()):
+        yield measure, 1
+    for part, samples in parts:
+        yield from ((leaf, draws * samples) for leaf, draws in leaves(part))

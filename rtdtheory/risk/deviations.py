@@ -66,3 +66,66 @@ def _norm_at_most(vector: Any, power: float, limit: float) -> list[Any]:
 
     shares = cp.Variable(vector.size)
     return [cp.PowCone3D(shares, np.full(vector.size, limit), vector, 1 / power), cp.sum(shares) <= limit]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MeanAbsoluteDeviation(Vectorised):
+    """mean + weight·E|v − mean|. Half of that deviation lies above the mean, so β = 2·weight."""
+
+    weight: Any
+
+    def __post_init__(self) -> None:
+        meaning = "weight multiplies the absolute deviation, in [0, 1/2]; above that the measure is not monotone."
+        self._read("weight", lambda weight: 0 <= 2 * weight <= 1, meaning)
+
+    @property
+    def _traits(self) -> Traits:
+        return POLYHEDRAL
+
+    @property
+    def _as_semideviation(self) -> Semideviation:
+        return Semideviation(beta=2 * as_fraction(self.weight))
+
+    def _worst_cases(self, p: Array, v: Array) -> Array:
+        return self._as_semideviation._worst_cases(p, v)
+
+    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+        return self._as_semideviation._envelope(mu, p)
+
+    def _terms(self) -> list[Term]:
+        return self._as_semideviation._terms()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Expectile(Vectorised):
+    """The e with level·E(v − e)₊ = (1 − level)·E(e − v)₊."""
+
+    level: Any
+
+    def __post_init__(self) -> None:
+        meaning = "level weighs the costs above the expectile, in [1/2, 1): 1/2 gives the mean, and less is not convex."
+        self._read("level", lambda level: 1 <= 2 * level < 2, meaning)
+
+    @property
+    def _traits(self) -> Traits:
+        return POLYHEDRAL
+
+    def _worst_cases(self, p: Array, v: Array) -> Array:
+        """Weigh the outcomes above the current mean more. The mean only rises, so that set only shrinks."""
+        high, low = like(p, self.level), like(p, 1 - as_fraction(self.level))
+        above = centred(p, v) > 0
+        while True:
+            mu = np.where(above, p * high, p * low)
+            mu = mu / mu.sum(axis=1, keepdims=True)
+            if np.array_equal(still := above & (centred(mu, v) > 0), above):
+                return mu
+            above = still
+
+    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+        import cvxpy as cp
+
+        scale, level = cp.Variable(), like(p, self.level)
+        return [mu <= scale * (p * level), mu >= scale * (p * like(p, 1 - as_fraction(self.level)))]
+
+    def _terms(self) -> list[Term]:
+        return [Term("expectile", [float(self.level)])]

@@ -34,7 +34,7 @@ def rank_weights(p: Array, v: Array, upper: Callable[[Array], Array], lower: Cal
     weights = np.diff(cut, axis=1)
     weights[np.arange(len(p)), from_top.sum(axis=1)] += 1
     mu = np.empty_like(weights)
-    np.put_along_axis(mu, order, weights if is_exact(p) else np.maximum(weights, 0), axis=1)
+    np.put_along_axis(mu, order, weights if is_exact(p) else np.where(weights > -1e-15, abs(weights), weights), axis=1)
     return mu
 
 
@@ -140,3 +140,56 @@ class MeanCVaR(Distortion):
     def _terms(self) -> list[Term]:
         weight = float(self.weight)
         return [Term("mean", weight=1 - weight), Term("cvar", [float(self.tail)], weight)]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class L1Ball(Distortion):
+    """The worst mean over the μ on the support of p with Σ|μ_j − p_j| ≤ radius."""
+
+    radius: Any
+
+    def __post_init__(self) -> None:
+        meaning = "radius bounds Σ|μ − p|, so it is at least 0; from 2 on it gives the worst case."
+        self._read("radius", lambda radius: radius >= 0, meaning)
+
+    def _upper(self, u: Array) -> Array:
+        return np.minimum(u + like(u, self.radius) / 2, 1)
+
+    def _lower(self, u: Array) -> Array:
+        return np.maximum(u - like(u, self.radius) / 2, 0)
+
+    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+        import cvxpy as cp
+
+        gain = cp.Variable(len(p))  # μ and p both sum to 1, so what is gained is half the distance
+        return [gain >= 0, gain >= mu - p, 2 * cp.sum(gain) <= like(p, self.radius)]
+
+    def _terms(self) -> list[Term]:
+        return [Term("l1", [float(self.radius)])]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Gini(Distortion):
+    """mean + weight·E|X − X′|/2, where X and X′ are independent copies of the cost."""
+
+    weight: Any
+
+    def __post_init__(self) -> None:
+        meaning = "weight multiplies half the mean difference, in [0, 1]; above 1 the measure is not monotone."
+        self._read("weight", lambda weight: 0 <= weight <= 1, meaning)
+
+    def _upper(self, u: Array) -> Array:
+        return u * (1 + like(u, self.weight) * (1 - u))
+
+    def _lower(self, u: Array) -> Array:
+        return u * (like(u, 1 - as_fraction(self.weight)) + like(u, self.weight) * u)
+
+    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+        import cvxpy as cp
+
+        signs = cp.Variable((len(p), len(p)))
+        tilt = (signs @ p - p @ signs) * like(p, self.weight)
+        return [mu == cp.multiply(p, 1 + tilt), signs >= 0, signs <= 1]
+
+    def _terms(self) -> list[Term]:
+        return [Term("bernstein", [0, (1 + float(self.weight)) / 2, 1])]

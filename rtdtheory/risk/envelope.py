@@ -87,11 +87,11 @@ class Envelope:
         objective = zeros(polyhedron.matrix.shape[1], exact=True)
         objective[: len(costs)] = as_fractions(costs)
         proof = self._simplex.maximise(objective)
-        error = 0.0
+        error = watch.error
         if watch.rounded:  # to first order, the dual solution says what rounding in the data can do
             sizes = abs(as_floats(polyhedron.matrix)) @ abs(as_floats(proof.primal)) + abs(as_floats(polyhedron.bound))
             own = slice(len(costs) + 1, None)  # the constraints after μ ≥ 0 and Σμ = 1, which are exact
-            error = float(4 * EPSILON * abs(as_floats(proof.dual[own])) @ sizes[own])
+            error += float(4 * EPSILON * abs(as_floats(proof.dual[own])) @ sizes[own])
         return Maximum(proof.primal[: len(costs)], error, proof)
 
     @cached_property

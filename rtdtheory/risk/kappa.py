@@ -7,21 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtdtheory.errors import InputError, SolverError
+from rtdtheory.errors import InputError, SolverError, TooLargeError
 from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import Array, Number, NumberLike, as_floats, as_fraction, as_kind, scalar, zeros
 from rtdtheory.numerics.simplex import Optimum
 from rtdtheory.results import Result
+from rtdtheory.risk.axioms import require_coherent
 from rtdtheory.risk.base import RiskMeasure, refuse_exact
 from rtdtheory.risk.bounds_direct import DirectRoute
 from rtdtheory.risk.bounds_lp import LpRoute
-from rtdtheory.risk.combinations import Mixture
+from rtdtheory.risk.combinations import leaves
 from rtdtheory.risk.envelope import Envelope
 from rtdtheory.risk.limits import read_discount, theorem_applies
 from rtdtheory.risk.rows import Block, RiskRows
-from rtdtheory.risk.sampled import Sampled
 
 WORST_ACCURACY = 1e-2
+MAX_OUTCOMES = 2000
 _BATCH = 2_000_000
 
 
@@ -76,17 +77,26 @@ class _Side(NamedTuple):
 
 
 def kappa(
-    model: Any, risk: Any, method: str = "auto", exact: bool = False, *, discount: NumberLike | None = None
+    model: Any,
+    risk: Any,
+    method: str = "auto",
+    exact: bool = False,
+    *,
+    discount: NumberLike | None = None,
+    check_axioms: bool = True,
 ) -> Kappa:
     """Return κ for a chain, or for an MDP over all its actions.
 
     "lp" optimises over the envelope, "direct" uses the measure's values, and "auto" is the LP wherever
-    a polyhedral envelope is known. With a `discount`, the result says which theorems apply.
+    a polyhedral envelope is known. With a `discount`, the result says which theorems apply. A user's
+    measure is first tested against the axioms, and `AxiomError` gives the counterexample if it fails.
     """
     if method not in ("auto", "lp", "direct"):
         raise InputError(f'method={method!r:.40} is unknown. Choose "auto", "lp" or "direct".')
     alpha = None if discount is None else read_discount(discount)
     rows = RiskRows(model, risk, exact)
+    if check_axioms:
+        require_coherent(rows)
     use_lp = method == "lp" or (method == "auto" and all(_has_lp(block) for block in rows.blocks))
     rational = exact or all(_is_quick_in_rationals(block.measure) for block in rows.blocks)
     route = LpRoute(rational) if use_lp else DirectRoute(rational)
@@ -120,28 +130,18 @@ def kappa(
 
 def kappa_sides(rows: RiskRows) -> tuple[Any, Any, float]:
     """Return κ⁺, κ⁻ and the most that either may be too small by, by the direct route."""
+    require_coherent(rows)
     rational = rows.outcomes.exact or all(_is_quick_in_rationals(block.measure) for block in rows.blocks)
     sides = _sides(rows, DirectRoute(rational), rational)
     upward, downward = (scalar(side.value, rows.outcomes.exact) for side in sides)
     return upward, downward, 0.0 if rational else max(side.ceiling - side.value for side in sides)
 
 
-def _leaves(measure: RiskMeasure) -> Iterator[tuple[RiskMeasure, int]]:
-    """Yield the measures that this one is made of, each with the product of the sample sizes around it."""
-    if isinstance(measure, Mixture):
-        for _, part in measure._active:
-            yield from _leaves(part)
-    elif isinstance(measure, Sampled):
-        yield from ((leaf, draws * measure.samples) for leaf, draws in _leaves(measure.base))
-    else:
-        yield measure, 1
-
-
 def _has_lp(block: Block) -> bool:
     traits = block.measure._traits
     if not (traits.has_envelope and traits.polyhedral):
         return False
-    unknown = [leaf for leaf, _ in _leaves(block.measure) if not leaf._traits.rational]
+    unknown = [leaf for leaf, _ in leaves(block.measure) if not leaf._traits.rational]
     return block.p.shape[1] == 1 or all(
         leaf._traits.distortion or Envelope(leaf, block.p[0]).polyhedron is not None for leaf in unknown
     )
@@ -150,7 +150,7 @@ def _has_lp(block: Block) -> bool:
 def _is_quick_in_rationals(measure: RiskMeasure) -> bool:
     """Where rationals cost nothing they are used anyway, so that the float is correctly rounded."""
     traits = measure._traits
-    return traits.rational and traits.law_invariant and all(draws <= 32 for _, draws in _leaves(measure))
+    return traits.rational and traits.law_invariant and all(draws <= 32 for _, draws in leaves(measure))
 
 
 def _sides(rows: RiskRows, route: LpRoute | DirectRoute, exact: bool) -> list[_Side]:
@@ -191,6 +191,11 @@ def _candidates(rows: RiskRows) -> Iterator[tuple[RiskMeasure, Array, Array, int
             candidate = block.p[line, outcome], block.measure, block.rows[line : line + 1], int(outcome)
             rarest[id(block.measure)] = min(rarest.get(id(block.measure), candidate), candidate, key=lambda c: c[0])
             continue
+        if outcomes > MAX_OUTCOMES:
+            raise TooLargeError(
+                f"κ of {block.measure} needs every outcome of a row, which is limited to {MAX_OUTCOMES:,}, and one has "
+                f"{outcomes:,}. A law-invariant measure has no such limit."
+            )
         step = max(1, _BATCH // outcomes**2)
         for start in range(0, len(block.p), step):
             yield block.measure, block.p[start : start + step], block.rows[start : start + step], 0

@@ -17,6 +17,13 @@ def read_discount(given: Any) -> Number:
     return discount
 
 
+def read_trace_decay(given: Any) -> Number:
+    trace_decay = read_number(given, "trace_decay")
+    if not 0 <= trace_decay <= 1:
+        raise InputError(f"trace_decay={show(trace_decay)} is out of range. It is λ, in [0, 1]; 0 gives TD(0).")
+    return trace_decay
+
+
 def theorem_applies(discount: Any, kappa: Any, accuracy: float, *, traces: bool) -> bool:
     """Tell whether α(1 + κ) < 1 with traces, or α²(1 + κ) < 1 without. Floats must clear it by a margin."""
     factor = discount if traces else discount**2

@@ -53,6 +53,11 @@ class RiskRows:
             rows[key].append(row)
         return [(measures[key], np.array(rows[key])) for key in rows]
 
+    @property
+    def noise(self) -> float:
+        """The relative error to allow for in a float value. A user's measure may hide a numerical solver."""
+        return 0.0 if all(block.measure._traits.coherent for block in self.blocks) else 1e-9
+
     def worst_cases(self, costs: Array) -> Array:
         """Return each outcome's weight in its row's worst case, given each outcome's cost."""
         mu = zeros(len(costs), self.outcomes.exact)

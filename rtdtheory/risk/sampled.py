@@ -12,7 +12,7 @@ from rtdtheory.numerics.numbers import Array, as_kind, is_exact, read_count, zer
 from rtdtheory.risk import multinomial
 from rtdtheory.risk.base import RiskMeasure, Term, Traits, Vectorised, like
 from rtdtheory.risk.combinations import Mixture, read_measure
-from rtdtheory.risk.deviations import Semideviation
+from rtdtheory.risk.deviations import MeanAbsoluteDeviation, Semideviation
 from rtdtheory.risk.distortions import rank_weights
 
 MAX_DRAWS = 100_000
@@ -46,6 +46,8 @@ class Sampled(Vectorised):
             return rank_weights(p, v, lambda u: _bernstein(upper, u), lambda u: _bernstein(lower, u))
         if isinstance(self.base, Mixture):
             return self._by_part._worst_cases(p, v)
+        if isinstance(self.base, MeanAbsoluteDeviation):
+            return Sampled(self.base._as_semideviation, self.samples)._worst_cases(p, v)
         if self._pairs_are_quicker(p.shape[1]):
             return np.array([_semideviation_by_pairs(self, *row) for row in zip(p, v, strict=True)])
         return self._average(p, v, lambda base: base._worst_cases, p.shape[1])
@@ -53,6 +55,8 @@ class Sampled(Vectorised):
     def _values(self, p: Array, v: Array) -> Array:
         if self._traits.coherent or self._traits.distortion:
             return super()._values(p, v)
+        if isinstance(self.base, Mixture):
+            return self._by_part._values(p, v)
         return self._average(p, v, lambda base: base._values, 1)[:, 0]
 
     def _require_size(self, exact: bool) -> None:
@@ -142,6 +146,9 @@ class Sampled(Vectorised):
         if self._traits.distortion:
             return [Term("ranked", np.diff(self._polynomials(False)[0]).tolist())]
         return self.base._terms_on_draws(self.samples, outcomes)
+
+    def _parts(self) -> list[tuple[RiskMeasure, int]]:
+        return [(self.base, self.samples)]
 
     def _bind(self, state: int, following: Array, states: int) -> RiskMeasure:
         return self if self._traits.anonymous else Sampled(self.base._bind(state, following, states), self.samples)
