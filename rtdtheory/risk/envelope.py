@@ -17,7 +17,7 @@ from rtdtheory.numerics.precise import Watch, precise, watching
 from rtdtheory.numerics.simplex import EmptyError, Optimum, Simplex
 from rtdtheory.risk.base import RiskMeasure
 
-_BLOCK_ENTRIES = 8000  # matrix entries in one call to HiGHS: fewer waste calls, more slow each pivot
+_BLOCK_ENTRIES = 30_000  # matrix entries in one call to HiGHS: fewer waste calls, more slow each pivot
 
 
 class Maximum(NamedTuple):
