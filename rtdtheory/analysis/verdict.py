@@ -15,8 +15,8 @@ from rtdtheory.learning.trajectory import Learner
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_count, read_number, read_seed
 from rtdtheory.problem import Conditions, Problem, conditions, require_problem
 from rtdtheory.results import Result
-
-COMPILED_BUDGET, PLAIN_BUDGET = 2**30, 2**23
+from rtdtheory.risk.combinations import leaves
+from rtdtheory.risk.user_envelope import UserEnvelope
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,7 +68,6 @@ def verify(
     yardstick, learner, rng = Yardstick(require_problem(problem)), Learner(problem), read_seed(seed)
     fixed_point, standing, notes = _solved(problem, exact)
     solved = None if fixed_point is None else as_floats(fixed_point)
-    default_budget = COMPILED_BUDGET if learner.compiled else PLAIN_BUDGET
     trial = Trial(
         problem=problem,
         learner=learner,
@@ -76,7 +75,7 @@ def verify(
         point=solved if point is None else point,
         scale_point=point if solved is None else solved,
         share=share,
-        budget=default_budget if budget is None else read_count(budget, "budget", least=LEAST_BUDGET),
+        budget=_default_budget(learner) if budget is None else read_count(budget, "budget", least=LEAST_BUDGET),
         threads=_cores() if threads is None else read_count(threads, "threads"),
         progress=progress or (lambda taken, planned: None),
     )
@@ -101,6 +100,14 @@ def verify(
         conditions=standing,
         notes=notes,
     )
+
+
+def _default_budget(learner: Learner) -> int:
+    """A budget in steps keeps the result reproducible. Each of these is at most a few minutes' work."""
+    if learner.compiled:
+        return 2**30
+    measures = {id(measure): measure for measure in learner.simulator.measures}.values()
+    return 2**17 if any(isinstance(leaf, UserEnvelope) for own in measures for leaf, _ in leaves(own)) else 2**23
 
 
 def _cores() -> int:

@@ -9,7 +9,6 @@ from rtdtheory.errors import SolverError
 from rtdtheory.numerics.numbers import EPSILON, Array
 from rtdtheory.numerics.simplex import EmptyError
 
-_SETTINGS = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 _GOOD = 1e-9
 
 
@@ -23,15 +22,15 @@ class ConicProgram:
         self._constraints, self._units = constraints, units
         self._compiled: dict[int, Any] = {}
 
-    def maximise(self, objective: Array, scale: float = 1.0) -> tuple[Array, float]:
-        """Return a maximiser and an estimate of the error in the maximum. `scale` is the size of interest."""
+    def maximise(self, objective: Array, good: float) -> tuple[Array, float]:
+        """Return a maximiser and an estimate of the error in the maximum. An error under `good` ends the search."""
         answers, statuses = [], []
         for choice in range(len(self._units)):
             status, point, error = self._solve(choice, objective)
             statuses.append(status)
             if np.isfinite(error):
                 answers.append((error, point))
-                if error <= _GOOD * max(scale, abs(float(objective @ point))):
+                if error <= max(good, _GOOD * abs(float(objective @ point))):
                     break
         if not answers:
             if all("PrimalInfeasible" in status for status in statuses):
@@ -43,17 +42,16 @@ class ConicProgram:
         return point, max(error, clash)
 
     def _solve(self, choice: int, objective: Array) -> tuple[str, Array, float]:
-        problem, data, chain, columns = self._compile(choice)
+        solver, matrix, bound, columns = self._compile(choice)
         units = self._units[choice]
         size = abs(objective * units).max() or 1.0
-        cost = np.zeros(len(data["c"]))
+        cost = np.zeros(matrix.shape[1])
         cost[columns] = -objective * units / size
-        solution = chain.solve_via_data(problem, {**data, "c": cost}, solver_opts=dict(_SETTINGS))
+        solution = solver(cost).solve()
         x, slack, dual = (np.array(part) for part in (solution.x, solution.s, solution.z))
         if "Infeasible" in str(solution.status) or not np.isfinite(np.concatenate([x, slack, dual])).all():
             return str(solution.status), units, np.inf
         # The slack and the dual lie in their cones, so the residuals say how far they are from a proof.
-        matrix, bound = data["A"], data["b"]
         primal_residual = abs(matrix @ x + slack - bound) + EPSILON * (abs(matrix) @ abs(x) + abs(bound))
         dual_residual = abs(matrix.T @ dual + cost)
         error = abs(slack @ dual) + abs(dual) @ primal_residual + np.maximum(abs(x), 1) @ dual_residual
@@ -62,7 +60,10 @@ class ConicProgram:
         return str(solution.status), x[columns] * units, float(4 * size * error)
 
     def _compile(self, choice: int) -> Any:
+        import clarabel
         import cvxpy as cp
+        from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+        from scipy import sparse
 
         if choice not in self._compiled:
             units = self._units[choice]
@@ -70,6 +71,15 @@ class ConicProgram:
             # The objective's coefficients 1, 2, 3, ... show which columns cvxpy gives to the variable.
             marker = cp.Minimize(np.arange(1, len(units) + 1) @ scaled)
             problem = cp.Problem(marker, self._constraints(cp.multiply(units, scaled)))
-            data, chain, _ = problem.get_problem_data(cp.CLARABEL)
-            self._compiled[choice] = problem, data, chain, np.argsort(data["c"])[-len(units) :]
+            data, settings = problem.get_problem_data(cp.CLARABEL)[0], clarabel.DefaultSettings()
+            settings.verbose = False
+            settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
+            matrix, cones = data["A"], dims_to_solver_cones(data["dims"])
+            flat = sparse.csc_array((matrix.shape[1],) * 2)  # no quadratic term
+            self._compiled[choice] = (
+                lambda cost: clarabel.DefaultSolver(flat, cost, matrix, data["b"], cones, settings),
+                matrix.toarray() if matrix.shape[1] < 200 else matrix,
+                data["b"],
+                np.argsort(data["c"])[-len(units) :],
+            )
         return self._compiled[choice]

@@ -108,7 +108,7 @@ class Envelope:
         if self.polyhedron is not None:
             return _maximise_together([self], self._programs, costs)[0]
         try:
-            mu, error = self._conic.maximise(costs, scale=abs(costs) @ self.p)
+            mu, error = self._conic.maximise(costs, good=1e-9 * (abs(costs) @ self.p))
         except EmptyError:
             raise self._empty() from None
         return Maximum(np.maximum(mu, 0), error)

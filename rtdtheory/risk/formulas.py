@@ -45,7 +45,7 @@ def kappa_formula(risk: Any, *, samples: Any = None) -> KappaFormula:
         sides = _sampled(sides, sympy.sympify(draws))
     upward, downward = sides.at(p)
     value = upward if upward == downward or sides.upward_wins else sympy.Max(upward, downward, evaluate=False)
-    supremum = sympy.Max(*sides.limits)
+    supremum = sympy.sympify(sides.limits[0]) if sides.upward_wins else sympy.Max(*sides.limits)
     symbols = {p} | value.free_symbols | downward.free_symbols | supremum.free_symbols
     named = {symbol.name: symbol for symbol in sorted(symbols, key=str)}
     return KappaFormula(value=value, upward=upward, downward=downward, supremum=supremum, symbols=named)
