@@ -1,0 +1,81 @@
+"""Small problems outside the paper's conditions, on which its conclusions fail."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from rtdtheory.errors import InputError
+from rtdtheory.examples.small import demo
+from rtdtheory.model.chain import Chain
+from rtdtheory.problem import Problem
+from rtdtheory.risk.combinations import Mixture
+from rtdtheory.risk.deviations import Semideviation
+from rtdtheory.risk.distortions import CVaR, Expectation, WorstCase
+from rtdtheory.risk.sampled import Sampled
+
+__all__ = ["load", "names"]
+
+
+def names() -> dict[str, str]:
+    """Return the name of each problem, with what goes wrong on it."""
+    return {name: story for name, (story, _) in _GALLERY.items()}
+
+
+def load(name: str) -> Problem:
+    """Return the problem of this name. Vary it with `dataclasses.replace`."""
+    if not isinstance(name, str) or name not in _GALLERY:
+        raise InputError(f"The gallery has no problem {name!r:.60}. It has {', '.join(_GALLERY)}.")
+    return _GALLERY[name][1]()
+
+
+def _coin(risk: Any, feature: list[int], *, cost: int, discount: str, trace_decay: Any = 0) -> Problem:
+    """Two states, each followed by either with chance ½, and one feature."""
+    return Problem(Chain([["1/2", "1/2"]] * 2, [cost] * 2), risk, feature, discount=discount, trace_decay=trace_decay)
+
+
+def _papers_measure() -> Sampled:
+    return Sampled(Semideviation(beta=1), samples=4)
+
+
+def _td0_diverges() -> Problem:
+    fifths = [[3, 2, 0, 0], [2, 1, 2, 0], [0, 3, 0, 2], [0, 2, 0, 3]]
+    chain = Chain([[Fraction(x, 5) for x in row] for row in fifths], [1] * 4)
+    return Problem(chain, _papers_measure(), [5, 8, 11, 15], discount="19/20")
+
+
+def _unstable_tabular() -> Problem:
+    chain = Chain([["3/4", "1/4"], [1, 0]], [2, 1])
+    return Problem(chain, Sampled(CVaR(tail="1/2"), samples=4), discount="19/20", trace_decay="9/10")
+
+
+def _td1_needs_more() -> Problem:
+    risk = Mixture([("1/4", Expectation()), ("3/4", WorstCase())])
+    return _coin(risk, [0, 1], cost=1, discount="3/4", trace_decay=1)
+
+
+_GALLERY: dict[str, tuple[str, Callable[[], Problem]]] = {
+    "no_solution": (
+        "The projected equation (6) has no solution.",
+        lambda: _coin(WorstCase(), [1, 2], cost=1, discount="9/10"),
+    ),
+    "two_solutions": (
+        "The same problem with costs of the other sign has two solutions.",
+        lambda: _coin(WorstCase(), [1, 2], cost=-1, discount="9/10"),
+    ),
+    "two_solutions_semideviation": (
+        "So has one with the semideviation, at the discount of the paper's experiment.",
+        lambda: _coin(Semideviation(beta=1), [2, 3], cost=-1, discount="19/20"),
+    ),
+    "traces_diverge": (
+        "With the paper's measure and discount, TD(0) converges and TD(1/2) diverges.",
+        lambda: _coin(_papers_measure(), [1, 2], cost=1, discount="19/20", trace_decay="1/2"),
+    ),
+    "td1_needs_more": ("The condition of Theorem 6 holds, and TD(1) diverges.", _td1_needs_more),
+    "td0_diverges": ("With the paper's measure and discount, even TD(0) diverges.", _td0_diverges),
+    "unstable_tabular": ("With no approximation at all, TD(9/10) circles the true value.", _unstable_tabular),
+    "unstable_demo": (
+        "At discount 19/20, TD(4/5) circles the fixed point of the built-in example.",
+        lambda: replace(demo(), discount="19/20"),
+    ),
+}
