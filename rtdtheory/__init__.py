@@ -11,6 +11,9 @@ from rtdtheory.errors import refuse_if_not_coherent as _refuse_if_not_coherent
 
 if TYPE_CHECKING:
     from rtdtheory import examples
+    from rtdtheory.analysis.stability.ranges import certified_ranges
+    from rtdtheory.analysis.stability.roots import all_solutions
+    from rtdtheory.analysis.stability.verdict import certify
     from rtdtheory.analysis.verdict import verify
     from rtdtheory.equations import operators
     from rtdtheory.equations.solution import solve
@@ -47,11 +50,15 @@ __all__ = [  # noqa: RUF022
     "RiskMeasure", "from_distortion", "from_envelope", "from_function",
     "kappa", "kappa_formula", "most_risk_averse", "Multikernel",
     "solve", "operators", "td", "StepSizes", "Box", "Ball", "verify",
+    "certify", "certified_ranges", "all_solutions",
     "RtdError", "InputError", "AxiomError", "NoSolutionError", "SolverError",
 ]  # fmt: skip
 
 _MODULES = {"examples": "examples", "features": "model.features", "operators": "equations.operators"}
 _HOMES = {
+    "analysis.stability.ranges": ("certified_ranges",),
+    "analysis.stability.roots": ("all_solutions",),
+    "analysis.stability.verdict": ("certify",),
     "analysis.verdict": ("verify",),
     "equations.solution": ("solve",),
     "io.files": ("load",),

@@ -1,9 +1,33 @@
-"""What all results share."""
+"""What all results share: a format version, and a safe way to write them."""
 
+import os
+import secrets
+from pathlib import Path
 from typing import ClassVar
+
+from rtdtheory.errors import InputError
 
 
 class Result:
     """Base of the frozen result objects. `format_version` is the version of their JSON form."""
 
     format_version: ClassVar[int] = 1
+
+
+def write_atomically(path: str | os.PathLike[str], text: str) -> None:
+    """Write beside the file and then rename, so that it is never seen half written."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".rtdtheory-{secrets.token_hex(8)}") if target.name else target
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is not a regular file. Name a file.")
+        try:
+            with draft.open("x", encoding="utf-8") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

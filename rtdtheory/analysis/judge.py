@@ -62,7 +62,7 @@ def read(ensemble: Ensemble, yardstick: Yardstick, q: Array, tolerance: float) -
 def unstable_rate(problem: Problem, yardstick: Yardstick, point: Array) -> complex | None:
     """Return an eigenvalue with a negative real part, if the Jacobian of Ū has one on every side of the point."""
     rng, worst = np.random.default_rng(0), None
-    nudges = [1e-7 * yardstick.random_start(rng) for _ in range(4)]
+    nudges = [1e-11 * yardstick.random_start(rng) for _ in range(4)]
     for nudge in [*nudges, *(-nudge for nudge in nudges)]:
         rates = yardstick.rates(jacobian(problem, point + nudge))
         if (worst := complex(rates[np.argmin(rates.real)])).real >= -1e-12 * abs(rates).max():

@@ -3,12 +3,13 @@
 import dataclasses
 import json
 import math
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from rtdtheory.numerics.numbers import fraction_text
+from rtdtheory.problem import Problem
 from rtdtheory.results import Result
 from rtdtheory.risk.base import RiskMeasure
 
@@ -17,14 +18,13 @@ def as_json(result: Any) -> str:
     return json.dumps({"format_version": Result.format_version, **_plain(result)}, allow_nan=False)
 
 
-def fraction_text(number: Fraction) -> str:
-    """Write a fraction of any length. `str` refuses an integer of more than 4,300 digits."""
-    return f"{Decimal(number.numerator):f}" + (f"/{Decimal(number.denominator):f}" if number.denominator > 1 else "")
-
-
 def _plain(value: Any) -> Any:
     if isinstance(value, RiskMeasure) or hasattr(value, "free_symbols"):  # a measure or a sympy formula
         return str(value)
+    if isinstance(value, Problem):
+        rows = [value.chain.outcomes(state, exact=True) for state in range(len(value.chain.states))]
+        settings = {name: getattr(value, name) for name in ("risk", "features", "discount", "trace_decay")}
+        return _plain({"chain": {"states": list(value.chain.states), "outcomes": rows}, **settings})
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}
     if isinstance(value, dict):

@@ -1,13 +1,17 @@
 """What each command does. Each returns its exit status."""
 
 import contextlib
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
+from rtdtheory.analysis.stability.ranges import certified_ranges
+from rtdtheory.analysis.stability.verdict import certify
 from rtdtheory.analysis.verdict import verify
-from rtdtheory.cli import text
+from rtdtheory.cli import stability_text, text
 from rtdtheory.cli.as_json import as_json
 from rtdtheory.cli.inputs import Inputs
 from rtdtheory.equations.solution import solve
@@ -22,7 +26,7 @@ from rtdtheory.risk.rows import RiskRows
 
 
 def run(arguments: Namespace) -> int:
-    command = {"kappa": _kappa, "solve": _solve, "verify": _verify}[arguments.command]
+    command = {"kappa": _kappa, "solve": _solve, "verify": _verify, "certify": _certify}[arguments.command]
     try:
         with contextlib.redirect_stdout(sys.stderr):  # what a user's file prints must not spoil the JSON
             status, output = command(Inputs(arguments), arguments)
@@ -58,7 +62,12 @@ def _kappa(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
 
 
 def _solve(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
-    result = solve(problem := inputs.problem(), flags.exact)
+    try:
+        result = solve(problem := inputs.problem(), flags.exact)
+    except NoSolutionError as error:
+        raise NoSolutionError(f"{error} {_second_opinion(problem)}") from None
+    if not result.conditions.modulus < 1:
+        result = replace(result, notes=(*result.notes, _second_opinion(problem)))
     return 0, as_json(result) if flags.json else text.page(text.problem(problem), *text.solution(problem, result))
 
 
@@ -78,11 +87,43 @@ def _verify(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
             threads=flags.threads,
             progress=progress,
         )
+    if not result.conditions.modulus < 1:
+        result = replace(result, notes=(*result.notes, _second_opinion(problem)))
     status = 0 if result.verdict == "converged" else 1
     if distortion is None:
         return status, as_json(result)
     fractions = None if flags.exact or result.fixed_point is None else _short_fractions(problem)
     return status, text.page(text.problem(problem), text.kappa(distortion), *text.verdict(problem, result, fractions))
+
+
+def _certify(inputs: Inputs, flags: Namespace) -> tuple[int, str]:
+    problem, limit = inputs.problem(), {} if flags.time_limit is None else {"time_limit": flags.time_limit}
+    if flags.ranges:
+        found = certified_ranges(problem, **limit)
+        return 0, as_json(found) if flags.json else text.page(text.problem(problem), stability_text.ranges(found))
+    if flags.out is not None and os.path.realpath(flags.out) in inputs.files:
+        raise InputError(f"--out {flags.out} is one of the input files. Choose another name.")
+    result, saved = certify(problem, **limit), None
+    if flags.out is not None and result.evidence == "exact" and result.certificate is not None:
+        result.save(flags.out)
+        saved = f"Check the certificate with: python -m proofs_checks.certificate {flags.out}"
+    elif flags.out is not None:
+        print(f"rtdtheory: {flags.out} was not written, as there is no exact certificate.", file=sys.stderr)
+    status = 0 if result.verdict == "certified" else 1
+    return status, as_json(result) if flags.json else text.page(
+        text.problem(problem), *stability_text.certification(result, saved)
+    )
+
+
+def _second_opinion(problem: Problem) -> str:
+    """Say what `certify` finds if that is cheap, and else name the command."""
+    states, outcomes = len(problem.chain.states), len(problem._rows(False).outcomes.next)
+    features = states if problem.features is None else problem.features.shape[1]
+    if states <= 20 and outcomes <= 100 and features <= 4 and problem.risk._traits.coherent:
+        with contextlib.suppress(RtdError):
+            if (result := certify(problem, time_limit=3)).verdict != "undecided":
+                return f"rtdtheory certify says {result.verdict} ({result.evidence}): {result.reason}"
+    return "To decide whether TD converges all the same, run rtdtheory certify with the same flags."
 
 
 def _short_fractions(problem: Problem) -> Array | None:

@@ -28,6 +28,13 @@ class Inputs:
         self.risk = self._read_risk()
         self.discount, self.trace_decay = self._setting("discount"), self._setting("trace_decay") or 0
 
+    @property
+    def files(self) -> set[str]:
+        """Every path that the flags may have read."""
+        flags = self._flags
+        named = flags.model, flags.features, flags.policy, (flags.risk or "").rpartition(":")[0]
+        return {os.path.realpath(name) for name in named if name}
+
     def _setting(self, name: str) -> Any:
         given = getattr(self._flags, name)
         return getattr(self._preset, name, None) if given is None else given

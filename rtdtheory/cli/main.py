@@ -14,6 +14,7 @@ _COMMANDS = {
     "verify": "find kappa and the fixed point, and check that simulated TD lands on it",
     "kappa": "compute the distortion coefficient and the discounts that the theorems allow",
     "solve": "solve the projected equation, or the tabular one",
+    "certify": "prove that TD's mean dynamics converge, or show that they can fail",
 }
 _EXIT = "Exit status: 0 for a positive answer, 1 for a negative or open one, 2 for bad input."
 
@@ -43,6 +44,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--budget", type=float, metavar="STEPS", help="the most steps to spend, over all runs")
     add("--relative-tolerance", default="0.01", metavar="SHARE", help="of the problem's own scale (default 0.01)")
     add("--threads", type=int, metavar="N", help="default: all cores; the result is the same")
+    add = commands["certify"].add_argument
+    add("--time-limit", metavar="SECONDS", help="for the search (default 20, or 60 with --ranges)")
+    add = commands["certify"].add_mutually_exclusive_group().add_argument
+    add("--out", metavar="FILE", help="write the certificate as JSON")
+    add("--ranges", action="store_true", help="find the certified ranges of the discount and the trace decay")
     return parser
 
 

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.analysis.verdict import Verification
-from rtdtheory.cli.as_json import fraction_text
 from rtdtheory.equations.solution import Solution
 from rtdtheory.errors import AxiomError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics.numbers import Array, as_floats, show
+from rtdtheory.numerics.numbers import Array, as_floats, fraction_text, show
 from rtdtheory.problem import Problem
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.formulas import KappaFormula

@@ -60,10 +60,11 @@ def float_solutions(equation: ProjectedEquation, *, unique: bool) -> Iterator[Ar
     if scale == 0:
         yield np.zeros(equation.basis.rank)
         return
-    neutral = equation.risk_neutral()
+    guess = equation.problem.chain._first_guess
+    centre = equation.risk_neutral() if guess is None else equation.coordinates(guess)
     for attempt in range(_RESTARTS):
-        offset = rng.standard_normal(len(neutral)) * scale * 10.0 ** (attempt % 5 - 2)
-        x = _newton(equation, neutral + offset * (attempt > 0), rounds=60 if unique else 6 if attempt == 0 else 1)
+        offset = rng.standard_normal(len(centre)) * scale * 10.0 ** (attempt % 5 - 2)
+        x = _newton(equation, centre + offset * (attempt > 0), rounds=60 if unique else 6 if attempt == 0 else 1)
         # A point so far away that the costs vanish in its sums can have a residual of 0.
         if x is None or EPSILON * np.linalg.norm(x) > 1e-10 * scale:
             continue

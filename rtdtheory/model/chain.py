@@ -22,6 +22,7 @@ class Chain:
     """
 
     _start: Array | None
+    _first_guess: Array | None = None  # values from which `solve` starts
     _has_costs = True  # False for a matrix from a file that gives none
 
     def __init__(self, P: Any, cost: Any, *, states: Sequence[Hashable] | None = None, rescale: bool = False) -> None:
@@ -139,7 +140,7 @@ class Chain:
             ending = outcomes.row_sums(outcomes.probability * as_kind(outcomes.terminal * 1, exact))
             matrix += np.outer(ending[recurrent], self._restart(exact)[recurrent])
         q = zeros(len(self.states), exact)
-        q[recurrent] = stationary.gth(matrix)
+        q[recurrent] = stationary.by_elimination(matrix) if exact else stationary.gth(matrix)
         return q
 
     def _name_states(self, indices: Sequence[int] | Array) -> str:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.errors import SolverError, TooLargeError
-from rtdtheory.numerics.numbers import Array, is_exact, zeros
+from rtdtheory.numerics.linalg import solve_regular
+from rtdtheory.numerics.numbers import Array, identity
 
 MAX_STATIONARY_STATES = 10_000
 
@@ -38,6 +39,14 @@ def require_stationary_size(states: int) -> None:
         )
 
 
+def by_elimination(matrix: Array) -> Array:
+    """Return the stationary distribution of an irreducible matrix of rationals."""
+    unit = identity(len(matrix), exact=True)
+    # Any one balance equation follows from the rest, so the first gives way to q₀ = 1.
+    q = solve_regular(np.vstack([unit[0], (matrix - unit).T[1:]]), unit[0])
+    return q / q.sum()
+
+
 def gth(matrix: Array) -> Array:
     """Return the stationary distribution of an irreducible dense matrix, which is overwritten.
 
@@ -45,7 +54,7 @@ def gth(matrix: Array) -> Array:
     its relative accuracy however small the probabilities are.
     """
     size = len(matrix)
-    leaving = zeros(size, is_exact(matrix))
+    leaving = np.zeros(size)
     for last in range(size - 1, 0, -1):
         leaving[last] = matrix[last, :last].sum()
         if leaving[last] == 0:
@@ -53,7 +62,7 @@ def gth(matrix: Array) -> Array:
         top, left = np.argmax(matrix[:last, last] != 0), np.argmax(matrix[last, :last] != 0)
         onward = matrix[last, left:last] / leaving[last]
         matrix[top:last, left:last] += np.outer(matrix[top:last, last], onward)
-    q = zeros(size, is_exact(matrix))
+    q = np.zeros(size)
     q[0] += 1
     for state in range(1, size):
         arriving = q[:state] @ matrix[:state, state]

@@ -4,15 +4,14 @@ Hold the hull of the points found so far, and ask the oracle about the normal of
 beyond the facet joins the hull. When no facet has one, the hull is the polytope.
 """
 
-import math
 from collections.abc import Callable
-from fractions import Fraction
 
 import numpy as np
 
 from rtdtheory.errors import TooLargeError
-from rtdtheory.numerics.linalg import row_reduce, solve_regular
-from rtdtheory.numerics.numbers import Array, as_fractions, identity, zeros
+from rtdtheory.numerics.cones import Cone, Vector, dot, whole
+from rtdtheory.numerics.linalg import row_reduce
+from rtdtheory.numerics.numbers import Array, identity, zeros
 
 Oracle = Callable[[Array], Array]
 FLOAT_TOLERANCE = 1e-9
@@ -80,55 +79,28 @@ def _float_hull(farthest: Oracle, points: Array, limit: int) -> Array:
             return points[hull.vertices]
 
 
-def _whole(vector: Array) -> tuple[int, ...]:
-    """Return the shortest integer vector in the same direction."""
-    scale = math.lcm(*(x.denominator for x in vector))
-    return _reduced([int(x * scale) for x in vector])
-
-
-def _reduced(vector: list[int]) -> tuple[int, ...]:
-    divisor = math.gcd(*vector)
-    return tuple(x // divisor for x in vector)
-
-
 def _exact_hull(farthest: Oracle, basis: Array, limit: int) -> Array:
-    """The double description method. A facet f has f·(x, 1) ≤ 0, and a bit for each point that lies on it."""
+    """The facets f, with f·(x, 1) ≥ 0 on the hull, are the rays of a cone that each point cuts."""
     kept = row_reduce(basis[1:] - basis[0])[1]  # coordinates that determine the rest
 
-    def lift(point: Array) -> Array:
-        return np.array([*point[kept], Fraction(1)])
+    def lift(point: Array) -> Vector:
+        return whole([[*point[kept], 1]])[0]
 
-    points, everyone = list(basis), 2 ** len(basis) - 1
-    normals = solve_regular(np.array([lift(point) for point in basis]), -identity(len(basis), exact=True)).T
-    facets = {_whole(normal): everyone - 2**index for index, normal in enumerate(normals)}
-    confirmed: set[tuple[int, ...]] = set()
-    while facet := next((facet for facet in facets if facet not in confirmed), None):
+    points, facets, confirmed = list(basis), Cone.space(len(basis)), set[Vector]()
+    for point in points:
+        facets = facets.cut(lift(point))
+    while facet := next((facet for facet in facets.rays if facet not in confirmed), None):
         direction = zeros(basis.shape[1], exact=True)
-        direction[kept] = as_fractions(np.array(facet[:-1], dtype=object))
-        lifted = _whole(lift(point := farthest(direction)))
-        if sum(a * b for a, b in zip(facet, lifted, strict=True)) <= 0:
+        direction[kept] -= np.array(facet[:-1], dtype=object)
+        if dot(facet, lifted := lift(point := farthest(direction))) >= 0:
             confirmed.add(facet)
             continue
-        facets = _add_point(facets, lifted, 2 ** len(points))
+        facets = facets.cut(lifted)
         points.append(point)
-        if len(points) > limit or len(facets) > 4 * limit:
+        if len(points) > limit or len(facets.rays) > 4 * limit:
             raise _too_many(limit)
     # The oracle may break a tie with a point inside a face. A vertex is alone on the facets through it.
-    return np.array([point for index, point in enumerate(points) if _alone(2**index, list(facets.values()))])
-
-
-def _add_point(facets: dict[tuple[int, ...], int], point: tuple[int, ...], bit: int) -> dict[tuple[int, ...], int]:
-    height = {facet: sum(a * b for a, b in zip(facet, point, strict=True)) for facet in facets}
-    updated = {facet: on | bit * (height[facet] == 0) for facet, on in facets.items() if height[facet] <= 0}
-    for seen in (facet for facet in facets if height[facet] > 0):
-        ridges = {
-            other: ridge for other, on in facets.items() if (ridge := on & facets[seen]).bit_count() >= len(point) - 2
-        }
-        for other, ridge in ridges.items():
-            if height[other] < 0 and sum(ridge & third == ridge for third in ridges.values()) == 2:
-                between = [height[seen] * a - height[other] * b for a, b in zip(other, seen, strict=True)]
-                updated[_reduced(between)] = ridge | bit
-    return updated
+    return np.array([point for index, point in enumerate(points) if _alone(2**index, list(facets.rays.values()))])
 
 
 def _alone(bit: int, incidences: list[int]) -> bool:

@@ -170,3 +170,8 @@ def read_only(array: Array) -> Array:
 def show(number: Any) -> str:
     """Write a number as a user would: 0.25, 1/3 or 4."""
     return repr(float(number)).removesuffix(".0") if isinstance(number, float) else str(number)
+
+
+def fraction_text(number: Fraction) -> str:
+    """Write a fraction of any length. `str` refuses an integer of more than 4,300 digits."""
+    return f"{Decimal(number.numerator):f}" + (f"/{Decimal(number.denominator):f}" if number.denominator > 1 else "")

@@ -1,0 +1,153 @@
+"""The mean dynamics dr/dt = −Ū(r), in coordinates x with r = Rx.
+
+R spans the least-norm coefficients, and makes Ψ = ΦR nearly orthonormal. With G = RᵀR and B = ΨᵀQP̄,
+
+    G dx/dt = −B[Ψx − T(Ψx)],
+
+whose Jacobian is J = B(Ψ − Y) on the piece where row i of Y is the worst-case mean of αΨ(next).
+"""
+
+import math
+import time
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from rtdtheory.equations.operators import _smooth
+from rtdtheory.errors import NotRationalError, TooLargeError
+from rtdtheory.numerics.basis import feature_basis
+from rtdtheory.numerics.linalg import solve_regular
+from rtdtheory.numerics.numbers import Array, as_floats, as_fraction, as_fractions, as_kind, scalar
+from rtdtheory.problem import Problem
+
+MAX_PROVED_STATES = 120
+MAX_FEATURES = 120
+
+
+class OutOfTimeError(TooLargeError):
+    """The time limit ended a search."""
+
+
+class Clock:
+    def __init__(self, seconds: float) -> None:
+        self._limit, self._end = seconds, time.monotonic() + seconds
+
+    @property
+    def left(self) -> float:
+        return self._end - time.monotonic()
+
+    def check(self) -> None:
+        if self.left < 0:
+            raise OutOfTimeError(
+                f"The time limit of {self._limit:g} s ended the search. Raise time_limit (--time-limit)."
+            )
+
+
+class Frame:
+    """The arrays of the dynamics in one kind of number."""
+
+    def __init__(self, problem: Problem, basis: Array, exact: bool) -> None:
+        self.problem, self.exact, self.rows = problem, exact, problem._rows(exact)
+        self.basis = as_kind(basis, exact)
+        self.psi, self.gram = problem._features(exact) @ self.basis, self.basis.T @ self.basis
+        outcomes = self.rows.outcomes
+        # Each outcome's cost-to-go is lifted @ (1, x).
+        self.lifted = np.column_stack([outcomes.cost, scalar(problem.discount, exact) * outcomes.future(self.psi)])
+
+    def row(self, state: int) -> tuple[Array, Array]:
+        span = self.rows.outcomes.span(state)
+        return self.rows.outcomes.probability[span], self.lifted[span]
+
+    def costs(self, x: Array) -> Array:
+        return self.lifted[:, 0] + self.lifted[:, 1:] @ x
+
+    def means(self, mu: Array) -> Array:
+        """Return Y for weights on all outcomes."""
+        return self.rows.outcomes.row_sums(mu[:, None] * self.lifted[:, 1:])
+
+
+class Dynamics:
+    """A problem in floats for searching, and in rationals for verifying.
+
+    On a chain too large for exact linear algebra, q and B are rationals only by rounding, and `provable` is False.
+    """
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self.problem, self.clock = problem, clock
+        self.q = problem.chain.stationary()
+        self.live = problem.chain._closed_classes[0]  # the other states have no weight
+        self.provable = len(self.q) <= MAX_PROVED_STATES
+        self.floats = Frame(problem, self._basis, exact=False)
+        self.rank = self._basis.shape[1]
+        self.weights = _smooth(problem, self.q[:, None] * self.floats.psi, False, transpose=True).T
+
+    @cached_property
+    def _basis(self) -> Array:
+        rough = feature_basis(self.problem._features(False), self.q).to_coefficients
+        if not self.provable:
+            return rough
+        seen = as_kind(np.isin(range(len(self.q)), self.live) * 1.0, True)
+        spanning = feature_basis(self.problem._features(True), seen).to_coefficients
+        if spanning.shape != rough.shape:  # floats took features that differ in their last digits for one
+            self.provable = False
+            return rough
+        square = spanning.shape[0] == spanning.shape[1]
+        change = rough if square else np.linalg.lstsq(as_floats(spanning), rough)[0]
+        digits = 4 + int(np.log10(np.linalg.cond(change / abs(change).max(axis=1, keepdims=True))))
+        return spanning @ rounded(change, digits, abs(change).max(axis=1, keepdims=True))
+
+    @cached_property
+    def exact(self) -> Frame:
+        return Frame(self.problem, self._basis, exact=True)
+
+    @cached_property
+    def exact_q(self) -> Array:
+        return self.problem.chain.stationary(exact=True) if self.provable else as_fractions(self.q)
+
+    @cached_property
+    def exact_weights(self) -> Array:
+        if not self.provable:
+            return as_fractions(self.weights)
+        return _smooth(self.problem, self.exact_q[:, None] * self.exact.psi, True, transpose=True).T
+
+    @cached_property
+    def inverse_gram(self) -> Array:
+        return solve_regular(self.exact.gram, as_fractions(np.eye(self.rank)))
+
+    @cached_property
+    def rational(self) -> bool:
+        """Whether the measure gives rational values on this chain."""
+        if all(block.measure._traits.rational for block in self.floats.rows.blocks):
+            return True
+        try:
+            rows = self.problem._rows(True)
+            rows.worst_cases(as_fractions(rows.outcomes.slot**2))
+        except (NotRationalError, TooLargeError):
+            return False
+        return True
+
+    def jacobian(self, means: Array) -> Array:
+        """Return J in floats, for one Y or a stack of them."""
+        return self.weights @ (self.floats.psi - means)
+
+    def slowest(self, jacobians: Array) -> Array:
+        """Return the least real part among the eigenvalues of each G⁻¹J."""
+        return np.linalg.eigvals(as_floats(self.inverse_gram) @ jacobians).real.min(axis=-1)
+
+    def coordinates(self, coefficients: Array) -> Array:
+        return self.inverse_gram @ (self.exact.basis.T @ as_fractions(coefficients))
+
+
+def rounded(array: Array, digits: int, scale: Array | float) -> Array:
+    """Return rationals with so many decimal digits, counted from the size `scale`."""
+    sizes = np.broadcast_to(scale, array.shape).ravel().tolist()
+    units = [Fraction(10) ** (math.floor(math.log10(size or 1)) + 1 - digits) for size in sizes]
+    entries = [round(as_fraction(x) / unit) * unit for x, unit in zip(array.ravel().tolist(), units, strict=True)]
+    return np.array(entries, dtype=object).reshape(array.shape)
+
+
+def rounded_down(number: float) -> Fraction:
+    """Return a short rational just below a positive float, so that it survives an exact check."""
+    unit = Fraction(10) ** (math.floor(math.log10(number)) - 2)
+    return math.floor(as_fraction(0.999 * float(number)) / unit) * unit

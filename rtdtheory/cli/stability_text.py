@@ -1,0 +1,62 @@
+"""The results of `certify` as text."""
+
+from rtdtheory.analysis.stability.ranges import Range, Ranges
+from rtdtheory.analysis.stability.verdict import Certification
+from rtdtheory.cli.text import notes, number, paragraph, table
+from rtdtheory.numerics.numbers import Array, as_floats
+
+_MAX_SHOWN = 8
+
+
+def _vector(vector: Array) -> str:
+    exact = ", ".join(map(number, vector))
+    return f"({exact if len(exact) <= 60 else ', '.join(map(number, as_floats(vector)))})"
+
+
+def certification(result: Certification, saved: str | None) -> list[list[str]]:
+    standing = f"κ = {number(result.conditions.kappa, 10)}; the paper's conditions "
+    sections = [[standing + ("hold" if result.conditions.hold else "do not all hold")], notes(result.conditions.notes)]
+    if result.lyapunov is not None:
+        head = (
+            f"Step {result.step}, {result.method}: errors shrink in the H-norm at a rate of {float(result.rate or 0):g}"
+        )
+        rows = [[number(x, 16) for x in row] for row in as_floats(result.lyapunov)]
+        small = len(rows) <= _MAX_SHOWN
+        sections.append([head, *(table(["H =" * (i == 0), *row] for i, row in enumerate(rows)) if small else [])])
+    if result.solutions:
+        listed = [
+            (_vector(s.coefficients), s.stability + ", on a kink" * bool(s.on_kink) + ", in a continuum" * s.continuum)
+            for s in result.solutions
+        ]
+        sections.append(["Solutions" if result.solutions_complete else "A solution", *table(listed)])
+    if result.witness is not None:
+        sections.append([f"Witness: r = {_vector(result.witness)}", "  --json has the costs that make it a solution"])
+    evidence = "" if result.evidence is None else f" The evidence is {result.evidence}."
+    return [
+        *sections,
+        [f"Verdict: {result.verdict}", *paragraph(result.reason + evidence + (f" {saved}" if saved else ""))],
+    ]
+
+
+def ranges(result: Ranges) -> list[str]:
+    def row(symbol: str, own: Range) -> list[str]:
+        def below(limit: float | None) -> str:
+            return (
+                "none"
+                if limit is None
+                else "0 only"
+                if limit == 0
+                else "all"
+                if limit == 1
+                else f"{symbol} < {limit:.4g}"
+            )
+
+        stretches = ", ".join(f"{low:g} to {high:g}" for low, high in own.certified) or "none"
+        unstable = next((f"{value:g}" for value, outcome in own.tried if outcome == "unstable"), "none found")
+        return [symbol, below(own.paper), below(own.chi_square), stretches, unstable]
+
+    head = ["", "the paper", "χ² condition", "certified at every point tried", "first unstable piece"]
+    return [
+        "Ranges of one parameter, with the other as given",
+        *table([head, row("α", result.discount), row("λ", result.trace_decay)]),
+    ]
