@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint checks mutation benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/rtdtheory verify
@@ -15,6 +15,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+checks: $(VENV)/installed
+	$(BIN)/python -m proofs_checks
+
+mutation: $(VENV)/installed
+	$(BIN)/python -m tests.mutation
 
 benchmark: $(VENV)/installed-dev
 	set -e; for script in tests/benchmarks/bench_*.py; do $(BIN)/python -m tests.benchmarks.$$(basename $$script .py); done

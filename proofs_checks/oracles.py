@@ -4,11 +4,13 @@ A measure here is a function `risk(p, v)` of two lists. A row lists (probability
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 from typing import Any
+
+import numpy as np
 
 Vector = Sequence[Any]
 Risk = Callable[[Vector, Vector], Any]
@@ -109,3 +111,65 @@ def mean_direction(
 
 def _fractions(vector: Any) -> list[Fraction]:
     return [Fraction(int(x.p), int(x.q)) for x in vector]
+
+
+# What follows takes and returns NumPy arrays of `Fraction`s. A chain is its matrix P.
+
+
+def identity(size: int) -> Any:
+    return np.array([[Fraction(i == j) for j in range(size)] for i in range(size)], dtype=object)
+
+
+def inverse(matrix: Any) -> Any:
+    """Gauss and Jordan's elimination."""
+    size = len(matrix)
+    table = np.hstack([matrix, identity(size)])
+    for column in range(size):
+        pivot = column + next(k for k, entry in enumerate(table[column:, column]) if entry)
+        table[[column, pivot]] = table[[pivot, column]]
+        row = table[column] / table[column, column]
+        table = table - np.outer(table[:, column], row)
+        table[column] = row
+    return table[:, size:]
+
+
+def stationary_law(P: Any) -> Any:
+    """qᵀ(I − P + 11ᵀ) = 1ᵀ."""
+    return inverse(identity(len(P)) - P + 1).sum(axis=0)
+
+
+def multistep_matrix(P: Any, decay: Any) -> Any:
+    """P̄ of (38), for decay = λα."""
+    return (1 - decay) * inverse(identity(len(P)) - decay * P)
+
+
+def projection(features: Any, q: Any) -> Any:
+    """The matrix of L in (7), by Gram and Schmidt's method. A dependent column leaves nothing to add."""
+    matrix = 0 * identity(len(q))
+    for column in features.T:
+        rest = column - matrix @ column
+        if length := q @ rest**2:
+            matrix = matrix + np.outer(rest, q * rest) / length
+    return matrix
+
+
+def deviation_matrix(P: Any) -> Any:
+    """Row i is ν(i) = Σ_t (Pᵗ − 1qᵀ)_i, summed in closed form."""
+    q = stationary_law(P)
+    return inverse(identity(len(P)) - P + q) - q
+
+
+def paths(P: Any, first: Any, steps: int) -> Iterator[tuple[Any, tuple[int, ...]]]:
+    """Yield every possible path of this many states, after its probability. It starts in the law `first`."""
+    for path in product(range(len(P)), repeat=steps):
+        if chance := first[path[0]] * prod(P[i][j] for i, j in pairwise(path)):
+            yield chance, path
+
+
+def empirical_laws(p: Vector, samples: int) -> dict[tuple[Fraction, ...], Any]:
+    """Return the probability of each empirical distribution, from every ordered sample."""
+    laws: dict[tuple[Fraction, ...], Any] = {}
+    for draws in product([j for j in range(len(p)) if p[j]], repeat=samples):
+        law = tuple(Fraction(draws.count(j), samples) for j in range(len(p)))
+        laws[law] = laws.get(law, 0) + prod(p[j] for j in draws)
+    return laws

@@ -1,0 +1,62 @@
+"""The argument that Theorems 3 and 7 share, with its constants made explicit.
+
+Let ρ < 1 be the theorem's modulus and h = Φ(r′ − r″). The term in γ² is at most C‖h‖²_q with C = (1 + ρ)² tr ΦᵀQΦ,
+since ‖ΦᵀQx‖² ≤ tr ΦᵀQΦ · ‖x‖²_q. So any γ below 2(1 − ρ)/C gives descent at the rate β = 2(1 − ρ) − γC.
+"""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+from hypothesis import strategies as st
+
+import rtdtheory as rt
+from proofs_checks import strategies
+from proofs_checks.case import Case, show
+from proofs_checks.comparisons import AtMost, Comparison, Equal
+from proofs_checks.model import Model, size
+
+
+def with_steps(problems: st.SearchStrategy[Case]) -> st.SearchStrategy[Case]:
+    """`step_share` is γ as a share of its limit."""
+    return strategies.cases(problems, step_share=strategies.fractions("1/2", "99/100", "1/100"))
+
+
+def root_above(square: Any) -> Fraction:
+    """Return a rational in [√square, 1) that is close to the root, for a square below 1."""
+    unit = 1024
+    while (root := Fraction(math.isqrt(math.ceil(square * unit**2)) + 1, unit)) >= 1:
+        unit *= 32
+    return root
+
+
+def step_and_rate(model: Model, modulus: Any) -> tuple[Any, Any]:
+    curvature = (1 + modulus) ** 2 * (model.q @ model.case.features**2).sum()
+    step = model.case.step_share * 2 * (1 - modulus) / curvature
+    return step, 2 * (1 - modulus) - step * curvature
+
+
+def _descends(model: Model, before: Any, after: Any, step: Any, rate: Any, label: str) -> AtMost:
+    """‖after‖² ≤ ‖before‖² − γβ‖Φ·before‖²_q, divided by γ so that a small step cannot hide a breach."""
+    h, progress = model.case.features @ before, (before - after) @ (before + after) / step
+    scale = (
+        size(h, model.case.cost, model.case.features @ model.case.r) ** 2
+        + size(before, model.case.r) ** 2 / step / 10**5
+    )
+    return AtMost(rate * model.squared_norm(h), progress, f"{label}, with γ = {show(step)}", scale=scale)
+
+
+def between_two_points(model: Model, step: Any, rate: Any, label: str) -> Iterator[Comparison]:
+    """(20) or (44), for the points r and s."""
+    r, s = model.case.r, model.case.s
+    moved = [model.library(rt.operators.iterate, start, step_size=step, steps=1)[1] for start in (r, s)]
+    yield Equal(moved[0], r - step * model.U_bar(r), "one step is r − γŪ(r)", scale=size(r, model.case.cost))
+    yield _descends(model, r - s, moved[0] - moved[1], step, rate, f"{label}: β‖Φ(r − s)‖² ≤ progress/γ")
+
+
+def towards(model: Model, target: Any, step: Any, rate: Any, label: str) -> Iterator[Comparison]:
+    """(21) or (45), along the first steps from r."""
+    for before, after in pairwise(model.library(rt.operators.iterate, model.case.r, step_size=step, steps=2)):
+        yield _descends(model, before - target, after - target, step, rate, f"{label}: β‖Φ(r − r*)‖² ≤ progress/γ")

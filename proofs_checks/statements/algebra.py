@@ -1,0 +1,30 @@
+"""The algebraic steps inside the proofs are identities."""
+
+from typing import Any
+
+from proofs_checks import identities
+from proofs_checks.case import Case
+from proofs_checks.comparisons import Equal
+from proofs_checks.statement import Statement, Twin
+
+
+def identical(case: Case, _: Any) -> Equal:
+    return Equal(identities.difference(getattr(identities, case.step)()), 0, "the difference of the two sides")
+
+
+def with_half_the_cross_term(case: Case, _: Any) -> Equal:
+    return Equal(identities.difference(identities.step_expansion(cross=1)), 0)
+
+
+STATEMENTS = (
+    Statement(
+        "algebra",
+        identical,
+        number="§2-§6",
+        says="the algebraic steps of the proofs are identities",
+        examples=[Case(step=step.__name__) for step in identities.STEPS],
+        twin=Twin("a square expands with half its cross term", with_half_the_cross_term),
+        uses_measure=False,
+        evidence="symbolic",
+    ),
+)

@@ -1,0 +1,63 @@
+"""The definition of κ before Lemma 1: the greatest |μ_j − p_j|/p_j. Both of the library's routes must find it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks import oracles, subject
+from proofs_checks.case import Case
+from proofs_checks.comparisons import Equal
+from proofs_checks.model import Model
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import chains
+
+
+def _sides(model: Model) -> tuple[Any, Any]:
+    """κ⁺ and κ⁻ from σ(±e_j), for every outcome of every row."""
+
+    def of_row(state: int) -> tuple[Any, Any]:
+        row = model.P[state]
+
+        def risk(_: Any, v: Any) -> Any:
+            costs = 0 * row
+            costs[row > 0] = v
+            return subject.value(model.measure(state), row, costs)
+
+        return oracles.kappa_sides([row[row > 0]], risk)
+
+    upward, downward = zip(*map(of_row, range(len(model.P))), strict=True)
+    return max(upward), max(downward)
+
+
+def as_defined(case: Case, risk: Any) -> Iterator[Equal]:
+    model = Model(case, risk)
+    upward, downward = _sides(model)
+    routes, scale = [model.distortion], 1 / case.P[case.P > 0].min()
+    if risk._traits.has_envelope and risk._traits.polyhedral:
+        chain = model.problem.chain
+        routes += [
+            subject.exactly_if_possible(risk, lambda exact: rt.kappa(chain, risk, "lp", exact, check_axioms=False))
+        ]
+    for found in routes:
+        sides = [found.upward, found.downward, found.value]
+        yield Equal(sides, [upward, downward, max(upward, downward)], f"κ⁺, κ⁻ and κ ({found.method})", scale=scale)
+        departure = abs(found.mu[found.outcome] / found.p[found.outcome] - 1)
+        yield Equal(departure, found.value, "the witness attains κ", scale=scale * subject.gradient_slack(risk))
+
+
+def upward_alone(case: Case, risk: Any) -> Equal:
+    model = Model(case, risk)
+    return Equal(model.distortion.value, _sides(model)[0])
+
+
+STATEMENTS = (
+    Statement(
+        "kappa",
+        as_defined,
+        chains(states=3, rarest=4).map(lambda case: Case(P=case.P)),
+        number="§2",
+        says="κ, by LP and from values, is as defined",
+        count=80,
+        twin=Twin("κ is its upward side", upward_alone, rt.CVaR(tail="4/5")),
+    ),
+)

@@ -1,0 +1,48 @@
+"""The zeros of Ū, equation (39), are the solutions of the multistep equation (41)."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks import subject
+from proofs_checks.case import Case, changed
+from proofs_checks.comparisons import Equal
+from proofs_checks.model import Model, size
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import problems
+
+
+def _residual(model: Model, r: Any) -> Any:
+    v = model.case.features @ r
+    return model.L @ model.P_bar @ (v - model.T(v))
+
+
+def same_zeros(case: Case, risk: Any) -> Iterator[Equal]:
+    """The residual of (41) lies in the range of Φ, where ΦᵀQ is one to one, and ΦᵀQ maps it to Ū."""
+    model, phi, r = Model(case, risk), case.features, case.r
+    model.require_td_lambda_condition()
+    direction, scale = model.library(rt.operators.U_bar, r), size(phi) * size(phi @ r, case.cost)
+    yield Equal(direction, phi.T @ (model.q * _residual(model, r)), "Ū(r) = ΦᵀQ × the residual of (41)", scale=scale)
+    affine = model.library(rt.operators.jacobian, r) @ r + model.U_bar(0 * r)
+    yield Equal(affine, direction, "Ū(r) = Jacobian·r + Ū(0)", scale=scale * subject.gradient_slack(risk))
+    solution = model.solution
+    yield model.same(_residual(model, solution.coefficients), 0, "r* solves (41)", size(solution.values, case.cost))
+
+
+def same_zeros_as_for_one_step(case: Case, risk: Any) -> Equal:
+    one_step = Model(changed(case, trace_decay=Fraction(0)), risk).solution.coefficients
+    return Equal(Model(case, risk).U_bar(one_step), 0)
+
+
+STATEMENTS = (
+    Statement(
+        "multistep-equation",
+        same_zeros,
+        lambda risk: problems(risk, condition="TD(lambda)", traces=True),
+        number="(39), (41)",
+        says="the zeros of Ū are the solutions of (41)",
+        count=60,
+        twin=Twin("they are the solutions of (6)", same_zeros_as_for_one_step, rt.CVaR(tail="1/2")),
+    ),
+)

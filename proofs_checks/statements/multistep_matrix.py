@@ -1,0 +1,49 @@
+"""Equation (38): P̄ is a mean of the powers of P. So it is stochastic, keeps q, and is nonexpansive."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks import oracles
+from proofs_checks.case import Case
+from proofs_checks.coherence import without_w
+from proofs_checks.comparisons import AtMost, Comparison, Equal
+from proofs_checks.model import Model
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import cases, chains, fractions
+
+
+def properties(case: Case, _: Any) -> Iterator[Comparison]:
+    model = Model(case, rt.Expectation())
+    P_bar, decay = model.library(rt.operators.multistep_matrix), model.decay
+    series = (1 - decay) * oracles.identity(len(case.P)) + decay * case.P @ P_bar
+    yield Equal(P_bar, series, "P̄ = (1 − λα)I + λαPP̄, which only the series (38) solves")
+    yield Equal(P_bar.sum(axis=1), 1, "each row sums to 1")
+    yield AtMost(0, P_bar, "P̄ ≥ 0")
+    yield Equal(model.q @ P_bar, model.q, "qᵀP̄ = qᵀ")
+    image = model.library(rt.operators.multistep, case.v)
+    yield Equal(image, P_bar @ case.v, "the operator is the matrix")
+    yield AtMost(model.squared_norm(image), model.squared_norm(case.v), "‖P̄v‖² ≤ ‖v‖²")
+
+
+def nonexpansive_in_the_euclidean_norm(case: Case, _: Any) -> AtMost:
+    image = Model(case, rt.Expectation()).library(rt.operators.multistep, case.v)
+    return AtMost(image @ image, case.v @ case.v)
+
+
+STATEMENTS = (
+    Statement(
+        "multistep-matrix",
+        properties,
+        cases(
+            chains(rarest=12).map(without_w),
+            discount=fractions("1/2", "19/20", "999/1000"),
+            trace_decay=fractions("1/2", 1, "9/10", 0),
+        ),
+        number="(38)",
+        says="P̄ is stochastic, keeps q and is nonexpansive",
+        count=100,
+        twin=Twin("it is nonexpansive in the Euclidean norm", nonexpansive_in_the_euclidean_norm),
+        uses_measure=False,
+    ),
+)

@@ -1,0 +1,69 @@
+"""Lemma 5: weighted by the step sizes, the visits to the states have the frequencies q."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks import oracles, paths
+from proofs_checks.case import Case
+from proofs_checks.comparisons import AtMost, Equal
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import chains
+
+
+def _equation(P: Any, q: Any) -> Equal:
+    nu = oracles.deviation_matrix(P)
+    return Equal(nu, oracles.identity(len(P)) - q + P @ nu, "(24): ν(i) = e_i − q + Σ_j P_ij ν(j)")
+
+
+def poisson_equation(case: Case, _: Any) -> Iterator[Equal]:
+    chain = rt.Chain(case.P, 0)
+    yield _equation(case.P, q := chain.stationary(exact=True))
+    yield Equal(bool(abs(chain.stationary() / q - 1).max() < 1e-12), True, "each entry of q in floats, to 1e-12")
+
+
+def with_even_weights(case: Case, _: Any) -> Equal:
+    return _equation(case.P, oracles.identity(len(case.P)).sum(axis=0) / len(case.P))
+
+
+def _strays(case: Case, visits: Any, steps: Any, falling: Any) -> Iterator[AtMost]:
+    """The bound holds for every T at once, and stays finite while Σγ grows. From t₀ on it falls to 0 with t₀."""
+    errors = visits - rt.Chain(case.P, 0).stationary()
+    for start, number in ((0, "(22)"), (paths.STEPS // 2, "(23)")):
+        greatest = paths.greatest_partial_sum(steps[start:], errors[start:])
+        yield AtMost(greatest, paths.frequency_bound(case, falling[start:]), f"{number}: |Σγ_t(e_t − q)| from {start}")
+
+
+def frequencies(case: Case, _: Any) -> Iterator[AtMost]:
+    steps = paths.step_sizes(case)
+    return _strays(case, paths.walk(case), steps, steps)
+
+
+def with_steps_that_follow_the_state(case: Case, _: Any) -> Iterator[AtMost]:
+    visits, steps = paths.walk(case), paths.step_sizes(case)
+    return _strays(case, visits, steps * (1 - visits[:, 0] / 2), steps)
+
+
+STATEMENTS = (
+    Statement(
+        "lemma-5-poisson",
+        poisson_equation,
+        chains(states=5, rarest=12).map(lambda case: Case(P=case.P)),
+        number="(24)",
+        says="ν solves the Poisson equation",
+        count=80,
+        twin=Twin("it does with even weights for q", with_even_weights),
+        uses_measure=False,
+    ),
+    Statement(
+        "lemma-5-frequencies",
+        frequencies,
+        paths.cases(),
+        number="(22), (23)",
+        says="visits weighted by γ_t have the frequencies q",
+        count=30,
+        twin=Twin("they do without part (iv) of Assumption 1", with_steps_that_follow_the_state),
+        uses_measure=False,
+        evidence="statistical",
+    ),
+)

@@ -1,0 +1,44 @@
+"""Theorem 3: if α√(1 + κ) < 1, the deterministic method (19) descends to a zero of U, whatever the rank of Φ."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks import descent
+from proofs_checks.case import Case
+from proofs_checks.comparisons import Comparison, Equal
+from proofs_checks.model import Model, size
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import problems
+
+
+def _step_and_rate(model: Model) -> tuple[Any, Any]:
+    model.require_td0_condition(model.kappa)
+    return descent.step_and_rate(model, descent.root_above(model.discount**2 * (1 + model.kappa)))
+
+
+def descends(case: Case, risk: Any) -> Iterator[Comparison]:
+    model = Model(case, risk)
+    step, rate = _step_and_rate(model)
+    scale = size(case.features) * size(case.features @ case.r, case.cost, model.solution.values)
+    yield Equal(model.library(rt.operators.U, case.r), model.U_bar(case.r), "U as defined by (18)", scale=scale)
+    yield Equal(model.U_bar(model.solution.coefficients), 0, "U(r*) = 0", scale=scale)
+    yield from descent.between_two_points(model, step, rate, "(20)")
+    yield from descent.towards(model, model.solution.coefficients, step, rate, "(21)")
+
+
+def descends_with_any_step(case: Case, risk: Any) -> Iterator[Comparison]:
+    return descent.between_two_points(Model(case, risk), 1, 0, "")
+
+
+STATEMENTS = (
+    Statement(
+        "theorem-3",
+        descends,
+        lambda risk: descent.with_steps(problems(risk, condition="TD(0)")),
+        number="(20), (21)",
+        says="small steps along U descend to r*, for Φ of any rank",
+        count=50,
+        twin=Twin("so do steps of size 1", descends_with_any_step, rt.CVaR(tail="1/2")),
+    ),
+)

@@ -1,0 +1,53 @@
+"""Theorem 10: if α(1 + κ) < 1, TD(λ) converges to the solutions of (41). So does the projected method (48)."""
+
+from fractions import Fraction
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks import simulation
+from proofs_checks.case import Case
+from proofs_checks.comparisons import AtMost
+from proofs_checks.simulation import Experiment
+from proofs_checks.statement import Statement, Twin
+
+
+def converges(case: Case, risk: Any) -> AtMost:
+    return (experiment := Experiment(case, risk)).lands(experiment.run().average)
+
+
+def converges_to_the_one_step_point(case: Case, risk: Any) -> AtMost:
+    return (experiment := Experiment(case, risk)).lands(
+        experiment.run().average, experiment.rival(trace_decay=Fraction(0))
+    )
+
+
+def converges_inside_a_set(case: Case, risk: Any) -> list[AtMost]:
+    return Experiment(case, risk).projected(-0.5)
+
+
+def converges_inside_any_set(case: Case, risk: Any) -> list[AtMost]:
+    return Experiment(case, risk).projected(-2)
+
+
+STATEMENTS = (
+    Statement(
+        "theorem-10-td-lambda",
+        converges,
+        simulation.problems(traces=True),
+        number="(35), (36)",
+        says="TD(λ) converges to the solutions of (41)",
+        count=12,
+        twin=Twin("it converges to those of (6)", converges_to_the_one_step_point, rt.Semideviation(beta="1/5")),
+        evidence="statistical",
+    ),
+    Statement(
+        "theorem-10-projected",
+        converges_inside_a_set,
+        simulation.problems(traces=True),
+        number="(48)",
+        says="so it does inside a box or ball that holds a solution",
+        count=10,
+        twin=Twin("the set need not hold a solution", converges_inside_any_set, rt.CVaR(tail="1/2")),
+        evidence="statistical",
+    ),
+)

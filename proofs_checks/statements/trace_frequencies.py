@@ -1,0 +1,89 @@
+"""Lemma 9: weighted by the step sizes, Y_t = Σ_k (λα)^(t−k) e_{i_k} e_{i_t}ᵀ has the mean QP̄/(1 − λα)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+import rtdtheory as rt
+from proofs_checks import oracles, paths
+from proofs_checks.case import Case
+from proofs_checks.comparisons import AtMost, Equal
+from proofs_checks.model import Model
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import cases, chains, fractions
+
+
+def _P_bar(model: Model) -> Any:
+    return model.library(rt.operators.multistep_matrix)
+
+
+def _mean_is(model: Model, limit: Any) -> Equal:
+    """Average Y_t over every path from q. What is left of the limit is the series from its term t + 1 on."""
+    t, total = model.case.t, 0 * model.P
+    for chance, path in oracles.paths(model.P, model.q, t + 1):
+        for k, state in enumerate(path):
+            total[state, path[t]] += chance * model.decay ** (t - k)
+    rest = limit @ np.linalg.matrix_power(model.decay * model.P, t + 1)
+    return Equal(total * (1 - model.decay), limit - rest, "(1 − λα)·E Y_t = QP̄(I − (λαP)^(t+1))")
+
+
+def mean(case: Case, _: Any) -> Equal:
+    return _mean_is(model := Model(case, rt.Expectation()), model.q[:, None] * _P_bar(model))
+
+
+def mean_with_q_on_the_right(case: Case, _: Any) -> Equal:
+    return _mean_is(model := Model(case, rt.Expectation()), _P_bar(model) * model.q)
+
+
+def _strays(model: Model, matrix: Any) -> Iterator[AtMost]:
+    """With G = P̄/(1 − λα) and H_t = Y_t G, Y_t = (H_t − H_{t+1}) + diag(e_{i_{t+1}})G + a martingale difference.
+
+    Entries of H lie in [0, 1/(1 − λα)²], so the three parts are bounded as in Lemma 5.
+    """
+    case, a, visits, steps = model.case, float(model.decay), paths.walk(model.case), paths.step_sizes(model.case)
+    weights, G = a ** np.arange(200), model.P_bar.astype(float) / (1 - a)  # later weights are below rounding
+    traces = np.column_stack([np.convolve(column, weights)[: paths.STEPS] for column in visits.T])
+    errors = traces[:, :, None] * visits[:, None, :] - (model.q[:, None] * matrix).astype(float) / (1 - a)
+    for start, number in ((0, "(46)"), (paths.STEPS // 2, "(47)")):
+        late = steps[start:]
+        bound = (late[0] + a * paths.martingale_bound(late)) / (1 - a) ** 2 + paths.frequency_bound(case, late)[
+            :, None
+        ] * G
+        yield AtMost(paths.greatest_partial_sum(late, errors[start:]), bound, f"{number}: the numerator from {start}")
+
+
+def frequencies(case: Case, _: Any) -> Iterator[AtMost]:
+    return _strays(model := Model(case, rt.Expectation()), _P_bar(model))
+
+
+def frequencies_with_one_step(case: Case, _: Any) -> Iterator[AtMost]:
+    return _strays(Model(case, rt.Expectation()), case.P)
+
+
+_DECAYS = {"discount": fractions("1/2", "3/4"), "trace_decay": fractions("1/2", 1, "1/5")}
+
+STATEMENTS = (
+    Statement(
+        "lemma-9-mean",
+        mean,
+        cases(chains(states=3).map(lambda case: Case(P=case.P)), t=st.integers(0, 3), **_DECAYS),
+        number="(46)",
+        says="over all paths, the mean trace tends to QP̄/(1 − λα)",
+        count=60,
+        twin=Twin("it tends to P̄Q/(1 − λα)", mean_with_q_on_the_right),
+        uses_measure=False,
+    ),
+    Statement(
+        "lemma-9-frequencies",
+        frequencies,
+        cases(paths.cases(), **_DECAYS),
+        number="(46), (47)",
+        says="so does the trace along one path, weighted by γ_t",
+        count=30,
+        twin=Twin("it tends to QP/(1 − λα)", frequencies_with_one_step),
+        uses_measure=False,
+        evidence="statistical",
+    ),
+)

@@ -1,0 +1,48 @@
+"""Assumption 2 and (49): the plug-in estimate (50) is unbiased for σᴺ, and its variance is bounded on bounded sets."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from hypothesis import strategies as st
+
+import rtdtheory as rt
+from proofs_checks import effort, oracles, subject
+from proofs_checks.case import Case
+from proofs_checks.coherence import without_w
+from proofs_checks.comparisons import AtMost, Comparison, Equal
+from proofs_checks.model import size
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import cases, rows
+
+
+def _moments(case: Case, base: Any) -> tuple[Any, Any]:
+    """The mean and the variance of the estimate, over every ordered sample."""
+    laws = oracles.empirical_laws(case.p, case.samples)
+    chances, estimates = list(laws.values()), [subject.value(base, law, case.v) for law in laws]
+    mean = oracles.mean(chances, estimates)
+    return mean, oracles.mean(chances, [(estimate - mean) ** 2 for estimate in estimates])
+
+
+def unbiased(case: Case, risk: Any) -> Iterator[Comparison]:
+    base, v = subject.unsampled(risk), case.v
+    effort.require_affordable(sampled := rt.Sampled(base, case.samples), len(v))
+    mean, variance = _moments(case, base)
+    yield Equal(mean, subject.value(sampled, case.p, v), "(49): the mean of the estimate is σᴺ", scale=size(v))
+    yield AtMost(variance, (v.max() - v.min()) ** 2 / 4, "its variance is at most (range/2)²", scale=size(v) ** 2)
+
+
+def unbiased_for_the_base(case: Case, risk: Any) -> Equal:
+    return Equal(_moments(case, risk)[0], subject.value(risk, case.p, case.v))
+
+
+STATEMENTS = (
+    Statement(
+        "assumption-2",
+        unbiased,
+        cases(rows(outcomes=3, rarest=6, largest=3).map(without_w), samples=st.sampled_from([2, 4, 3, 1])),
+        number="(49), (50)",
+        says="the plug-in estimate is unbiased for σᴺ, with bounded variance",
+        count=80,
+        twin=Twin("it is unbiased for the base measure", unbiased_for_the_base, rt.Semideviation(beta=1)),
+    ),
+)
