@@ -20,8 +20,12 @@ def work(risk: rt.RiskMeasure, outcomes: int = 3) -> float:
     return max(_cost(leaf, draws, outcomes) for leaf, draws in subject.leaves(risk))
 
 
+def is_affordable(risk: rt.RiskMeasure, outcomes: int) -> bool:
+    return work(risk, outcomes) <= _MOST
+
+
 def require_affordable(risk: rt.RiskMeasure, outcomes: int) -> None:
-    if work(risk, outcomes) > _MOST:
+    if not is_affordable(risk, outcomes):
         raise NotApplicable(f"The samples of a row with {outcomes} outcomes are too many to list.")
 
 
@@ -29,8 +33,8 @@ def _cost(leaf: rt.RiskMeasure, draws: int, outcomes: int) -> float:
     traits = leaf._traits
     listed = draws if traits.distortion or draws == 1 else math.comb(outcomes + draws - 1, draws)
     if traits.coherent:
-        in_bulk = traits.rational and traits.anonymous and draws > subject.MOST_EXACT_DRAWS
-        return 1 + listed / (200 if in_bulk else 20)
+        in_bulk = traits.rational and traits.anonymous and draws > subject.MOST_EXACT_DRAWS  # in floats, by NumPy
+        return (1 if traits.anonymous else 1.5) + listed / (100 if in_bulk else 20)
     if "_is_slow" not in vars(leaf):
         vars(leaf)["_is_slow"] = _calls(leaf) > 400
     return (2 * SLOW if vars(leaf)["_is_slow"] else 2) * max(1, listed / 4)

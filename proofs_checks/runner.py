@@ -38,6 +38,10 @@ class Run:
     thorough: bool
     source: str | None = None  # Python for the measure, if it is known
 
+    def __post_init__(self) -> None:
+        if self.risk is not None and not effort.is_affordable(self.risk, 2):
+            raise rt.InputError(f"{self.risk} has too many samples to list in every case. Check it with fewer draws.")
+
     @classmethod
     def read(cls, risk: Any, seed: Any, thorough: bool) -> "Run":
         measure = None if risk is None else subject.read_risk(risk)
@@ -72,7 +76,7 @@ class Run:
 
     def row(self, statement: Statement) -> Row:
         risk = self.risk if statement.uses_measure else None
-        share = 1 if self.risk is None else 1 / 3 if risk is None else min(1, 0.8 / effort.work(risk))
+        share = 1 if self.risk is None else 1 / 3 if risk is None else 0.6 / effort.work(risk)
         if statement not in statements.select(None):
             share = 1
         cases = max(2, math.ceil(statement.count * share)) * (THOROUGH if self.thorough else 1)

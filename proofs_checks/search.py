@@ -44,7 +44,7 @@ def search(statement: Statement, risk: Any, seed: int, *, cases: int, shrinks: i
     return tally
 
 
-# The fixed examples of a run with no measure take these in turn.
+# The fixed examples of a run with no measure take these in turn, so that no seed can leave one out.
 _STAND_INS = (
     rt.Sampled(rt.Semideviation(beta=1), samples=4),
     rt.CVaR(tail="1/2"),
@@ -53,6 +53,14 @@ _STAND_INS = (
     rt.L1Ball(radius="1/2"),
     rt.Gini(weight=1),
     rt.WorstCase(),
+    rt.EVaR(tail="4/5"),
+    rt.ChiSquareBall(radius="1/10"),
+    rt.L2Ball(radius="1/10"),
+    rt.Semideviation(beta="1/2", order=2),
+    rt.WassersteinBall(radius="1/4", metric=[0, 1, 3, 4, 7]),
+    rt.MeanCVaR(weight="1/3", tail="1/4"),
+    rt.Kusuoka([[(1, "4/5")], [("2/3", 1), ("1/3", "1/4")]]),
+    rt.Sampled(rt.CVaR(tail="1/2"), samples=3),
 )
 
 

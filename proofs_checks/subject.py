@@ -120,11 +120,17 @@ def place(risk: rt.RiskMeasure, first: int, size: int = MOST_STATES) -> rt.RiskM
     return PerState(tuple(risk._bind(int(state), chosen, count) for state in chosen))
 
 
+def outcomes(case: Any) -> int | None:
+    """Return the length of a row, if the case has a matrix `P` or a row `p`."""
+    found = getattr(case, "P", getattr(case, "p", None))
+    return len(found) if isinstance(found, np.ndarray) else None
+
+
 def fit(risk: rt.RiskMeasure, case: Any) -> rt.RiskMeasure:
-    """Return the measure for a case that has a matrix `P` or a row `p`."""
-    if hasattr(case, "P"):
-        return place(risk, 0, len(case.P))
-    return in_state(place(risk, 0, len(case.p)), 0, len(case.p)) if hasattr(case, "p") else risk
+    """Return the measure for the states of this case, or for its one row."""
+    if (size := outcomes(case)) is None:
+        return risk
+    return place(risk, 0, size) if hasattr(case, "P") else in_state(place(risk, 0, size), 0, size)
 
 
 def in_state(risk: rt.RiskMeasure, state: int, states: int) -> rt.RiskMeasure:

@@ -38,7 +38,7 @@ def attempt(statement: Statement, instance: Instance) -> Outcome:
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if risk is not None:
-                effort.require_affordable(risk, len(getattr(case, "P", getattr(case, "p", "row"))))
+                effort.require_affordable(risk, subject.outcomes(case) or 2)
                 risk = subject.fit(subject.place(risk, first_state), case)
             return _judge(_comparisons(statement.claim(case, risk)), statement, profile)
     except rt.AxiomError as error:

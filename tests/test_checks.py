@@ -206,6 +206,7 @@ def test_thorough_draws_more_cases():
         ["--risk", "FILE:broken"],
         ["--risk", "expectation", "--samples", "0"],
         ["--samples", "4"],
+        ["--risk", "evar(tail=0.5)", "--samples", "100000"],
         ["--seed", "-1"],
         ["--fast"],
     ],

@@ -77,6 +77,7 @@ STATEMENTS = (
         rows(outcomes=3, rarest=3, largest=0).map(without_w),
         number="(4)",
         says="σ(v) is the maximum over the envelope's constraints",
+        examples=[Case(p=["1/6", "1/3", "1/2"], v=[k, -1, 2]) for k in range(3, 18)],
         count=80,
         tolerance=1e-5,
         twin=Twin("the bounds on each μ_j describe the envelope", envelope_is_a_box, rt.Expectile(level="3/4")),
