@@ -190,6 +190,12 @@ def chi_square_for_any_p(risk: Any) -> Any:
     return math.inf
 
 
+def all_reach(matrix: Any, goal: set[int]) -> bool:
+    while more := {i for i, row in enumerate(matrix) if i not in goal and any(row[j] for j in goal)}:
+        goal |= more
+    return len(goal) == len(matrix)
+
+
 class Checker:
     def __init__(self, certificate: Any) -> None:
         known = (certificate["format"], certificate["format_version"]) == ("rtdtheory certificate", 1)
@@ -197,11 +203,11 @@ class Checker:
         self.given = given = numbers(certificate)
         model, self.q, basis, self.lyapunov = given["model"], given["stationary"], given["basis"], given["lyapunov"]
         self.rows, self.risk, self.alpha, self.decay = (model[k] for k in ("rows", "risk", "discount", "trace_decay"))
-        need(0 <= self.alpha < 1 and 0 <= self.decay <= 1, "the discount or the trace decay is out of range")
+        need(0 <= self.alpha <= 1 and 0 <= self.decay <= 1, "the discount or the trace decay is out of range")
         self.p = [[outcome[0] for outcome in row] for row in self.rows]
         need(all(min(p) > 0 and sum(p) == 1 for p in self.p), "a row is not a probability vector")
         self.live = [i for i, weight in enumerate(self.q) if weight]
-        transitions = self._check_stationary(model["start"])
+        transitions = self._check_weights(model["start"], model.get("weights"))
         self._check_basis([model["features"][i] for i in self.live], basis)
         self.psi, self.inner = (
             product(model["features"], basis),
@@ -215,22 +221,27 @@ class Checker:
         right = transpose(product(model["features"], product(self.lyapunov, basis)))
         shrink, self.w = self.alpha * self.decay, given["weights"]
         left = combine((1, self.w), (-shrink, product(self.w, transitions)))
-        need(left == [[(1 - shrink) * x * q for x, q in zip(row, self.q, strict=True)] for row in right], "W is wrong")
+        need(
+            left == [[((1 - shrink) or 1) * x * q for x, q in zip(row, self.q, strict=True)] for row in right],
+            "W is wrong",
+        )
         self.short = transpose([[Fraction(math.floor(x * GRID), GRID) for x in row] for row in self.w])
         # Bounds what rounding W, and then each row's term, does to an entry of W(Ψ − Y) plus its transpose.
         self.doubt = (len(self.q) + 1) * (1 + 4 * math.ceil(max(abs(x) for row in self.psi for x in row)))
 
-    def _check_stationary(self, start: Any) -> list[Any]:
+    def _check_weights(self, start: Any, weights: Any) -> list[Any]:
+        """Check that q is the chain's one stationary distribution, or the model's own weights. Return P."""
         states = range(len(self.rows))
         need(all(j in states for row in self.rows for _, j, _, _ in row), "an outcome leads to no state")
         moves = [[sum(a for a, to, _, end in row if to == j and not end) for j in states] for row in self.rows]
-        need(min(start) >= 0 and sum(start) == 1, "the start is not a probability vector")
-        full = combine((1, moves), (1, outer([1 - sum(row) for row in moves], start)))
-        need(min(self.q) >= 0 and sum(self.q) == 1 and product([self.q], full) == [self.q], "q is not stationary")
-        reaching = {self.live[0]}
-        while more := {i for i in states if i not in reaching and any(full[i][j] for j in reaching)}:
-            reaching |= more
-        need(len(reaching) == len(states), "the chain has more than one stationary distribution")
+        need(all(min(x) >= 0 and sum(x) == 1 for x in (start, self.q)), "q or the start is not a distribution")
+        need(self.alpha < 1 or all_reach(moves, {i for i in states if sum(moves[i]) < 1}), "the chain never ends")
+        if weights is None:
+            full = combine((1, moves), (1, outer([1 - sum(row) for row in moves], start)))
+            need(product([self.q], full) == [self.q] and all_reach(full, {self.live[0]}), "q is not the stationary law")
+        else:
+            closed = all(self.q[j] or not moves[i][j] for i in self.live for j in states)
+            need(weights == self.q and closed and self.decay == 0, "the weights do not fit the model")
         return moves
 
     def _check_basis(self, features: Any, basis: Any) -> None:
@@ -292,6 +303,7 @@ class Checker:
         margin, alpha = self.given["margin"], self.alpha
         need(self.lyapunov == [list(row) for row in space(len(self.lyapunov))[0]], "steps 1 and 2 need H = I")
         need(0 < margin <= 1 - alpha, "the margin is out of range")
+        need("weights" not in self.given["model"], "steps 1 and 2 need the stationary weights")
         if self.given["step"] == 1:
             kappa = max(max(self.kappas(i)) for i in self.live)
             met = alpha * (1 + kappa) <= 1 - margin if self.decay else alpha**2 * (1 + kappa) <= (1 - margin) ** 2

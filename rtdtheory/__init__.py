@@ -11,13 +11,16 @@ from rtdtheory.errors import refuse_if_not_coherent as _refuse_if_not_coherent
 
 if TYPE_CHECKING:
     from rtdtheory import examples
+    from rtdtheory.analysis.improvement import approximate_policy_iteration
     from rtdtheory.analysis.stability.ranges import certified_ranges
     from rtdtheory.analysis.stability.roots import all_solutions
     from rtdtheory.analysis.stability.verdict import certify
     from rtdtheory.analysis.verdict import verify
     from rtdtheory.equations import operators
+    from rtdtheory.equations.control import optimize
     from rtdtheory.equations.solution import solve
-    from rtdtheory.io.files import load
+    from rtdtheory.io.files import load, save
+    from rtdtheory.io.gymnasium import from_gymnasium
     from rtdtheory.learning.projections import Ball, Box
     from rtdtheory.learning.steps import StepSizes
     from rtdtheory.learning.td import td
@@ -44,24 +47,27 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [  # noqa: RUF022
-    "Chain", "MDP", "Problem", "load", "examples", "features",
+    "Chain", "MDP", "Problem", "load", "save", "from_gymnasium", "examples", "features",
     "Expectation", "WorstCase", "Semideviation", "MeanAbsoluteDeviation", "Gini", "CVaR", "MeanCVaR", "Spectral",
     "Kusuoka", "EVaR", "Expectile", "L1Ball", "L2Ball", "ChiSquareBall", "WassersteinBall", "Mixture", "Sampled",
     "RiskMeasure", "from_distortion", "from_envelope", "from_function",
     "kappa", "kappa_formula", "most_risk_averse", "Multikernel",
     "solve", "operators", "td", "StepSizes", "Box", "Ball", "verify",
-    "certify", "certified_ranges", "all_solutions",
+    "certify", "certified_ranges", "all_solutions", "optimize", "approximate_policy_iteration",
     "RtdError", "InputError", "AxiomError", "NoSolutionError", "SolverError",
 ]  # fmt: skip
 
 _MODULES = {"examples": "examples", "features": "model.features", "operators": "equations.operators"}
 _HOMES = {
+    "analysis.improvement": ("approximate_policy_iteration",),
+    "equations.control": ("optimize",),
     "analysis.stability.ranges": ("certified_ranges",),
     "analysis.stability.roots": ("all_solutions",),
     "analysis.stability.verdict": ("certify",),
     "analysis.verdict": ("verify",),
     "equations.solution": ("solve",),
-    "io.files": ("load",),
+    "io.files": ("load", "save"),
+    "io.gymnasium": ("from_gymnasium",),
     "learning.projections": ("Ball", "Box"),
     "learning.steps": ("StepSizes",),
     "learning.td": ("td",),

@@ -11,6 +11,7 @@ from rtdtheory.errors import InputError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.features import tabular
 from rtdtheory.model.mdp import MDP
+from rtdtheory.model.outcomes import normalised, read_distribution
 from rtdtheory.numerics.numbers import Array, Number, as_kind, read_array, read_only, scalar
 from rtdtheory.risk.combinations import read_measure
 from rtdtheory.risk.kappa import kappa_sides
@@ -22,7 +23,8 @@ from rtdtheory.risk.rows import RiskRows
 class Problem:
     """A chain, a risk measure σ, features Φ, the discount α and the trace decay λ.
 
-    `features` has one row per state; None means tabular. Vary a problem with `dataclasses.replace`.
+    `features` has one row per state; None means tabular. `weights`, a distribution over the states or
+    "uniform", replaces the stationary one. Vary a problem with `dataclasses.replace`.
     """
 
     chain: Chain
@@ -31,19 +33,65 @@ class Problem:
     _: KW_ONLY
     discount: Any
     trace_decay: Any = 0
+    weights: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.chain, Chain):
             fix = "Fix a policy first: mdp.chain(policy)." if isinstance(self.chain, MDP) else "Use Chain(P, cost)."
             raise InputError(f"A Problem takes a Chain, not {self.chain!r:.60}. {fix}")
         if not self.chain._has_costs:
-            raise InputError("This matrix came without costs, so only κ is defined. Add a last column headed cost.")
+            raise InputError(
+                "This matrix came without costs, so only κ is defined. Add a cost column, or pass cost= (--cost)."
+            )
         object.__setattr__(self, "trace_decay", read_trace_decay(self.trace_decay))
         object.__setattr__(self, "discount", read_discount(self.discount))
         object.__setattr__(self, "risk", read_measure(self.risk))
         if self.features is not None:
             object.__setattr__(self, "features", _read_features(self.features, len(self.chain.states)))
+        if self.discount == 1 and len(endless := self.chain._endless):
+            raise InputError(
+                f"discount=1 needs a chain that ends, and from the states {self.chain._name_states(endless)} this one "
+                "never ends. Use a discount below 1, or mark the outcomes that end it as terminal."
+            )
+        if self.weights is not None:
+            object.__setattr__(self, "weights", self._read_weights())
         self._rows(exact=False)  # a measure that does not fit the chain is refused here
+
+    def _read_weights(self) -> Array | str:
+        if self.trace_decay:
+            raise InputError(
+                "With weights, TD draws each state afresh, so there is no path to trace. Use trace_decay=0."
+            )
+        if isinstance(self.weights, str) and self.weights == "uniform":
+            return self.weights
+        weights, outcomes = read_distribution(self.weights, "weights"), self.chain._table.form(False)
+        if len(weights) != outcomes.rows:
+            raise InputError(f"weights has {len(weights)} entries. Give one for each of the {outcomes.rows} states.")
+        reached = np.unique(outcomes.next[(weights > 0)[outcomes.row] & ~outcomes.terminal])
+        if len(unseen := reached[weights[reached] == 0]):
+            raise InputError(
+                f"The states {self.chain._name_states(unseen)} have weight 0 but follow weighted ones, so their values "
+                "would be used and never learnt. Give them some weight."
+            )
+        return read_only(weights)
+
+    def _q(self, exact: bool = False) -> Array:
+        """The weights of the projection."""
+        if self.weights is None:
+            return self.chain.stationary(exact)
+        return normalised(np.ones(len(self.chain.states)) if isinstance(self.weights, str) else self.weights, exact)
+
+    def _forgetting(self, factor: float) -> float:
+        """Return the share of something that is lost per step, if it decays by `factor` and dies with the episode."""
+        outcomes = self.chain._table.form(False)
+        ending = self._q() @ outcomes.row_sums(outcomes.probability * outcomes.terminal) if self.chain._episodic else 0
+        return float(1 - factor + factor * ending)
+
+    @property
+    def _departures(self) -> tuple[str, ...]:
+        if self.weights is None:
+            return self.chain._departures
+        return ("The paper weighs the states by the stationary distribution. With other weights TD can diverge.",)
 
     @cached_property
     def _bound(self) -> dict[bool, RiskRows]:
@@ -99,8 +147,10 @@ def conditions(problem: Problem, exact: bool = False) -> Conditions:
     kappa, discount, traces = max(upward, downward), scalar(problem.discount, exact), problem.trace_decay > 0
     growth = 1 + kappa if traces else math.sqrt(1 + kappa)
     small = theorem_applies(discount, kappa, accuracy, traces=traces)
-    notes, margin = list(problem.chain._departures), None
-    if traces and small:
+    notes, margin = list(problem._departures), None
+    if problem.weights is not None:
+        pass  # every proof needs the stationary weights
+    elif traces and small:
         margin = float(1 - discount * (1 + kappa + accuracy))
     elif not traces and theorem_applies(discount, upward, accuracy, traces=False):
         margin = 1 - float(discount) * math.sqrt(1 + upward + accuracy)

@@ -14,7 +14,7 @@ class Result:
     format_version: ClassVar[int] = 1
 
 
-def write_atomically(path: str | os.PathLike[str], text: str) -> None:
+def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write beside the file and then rename, so that it is never seen half written."""
     target = Path(path).resolve()
     draft = target.with_name(f".rtdtheory-{secrets.token_hex(8)}") if target.name else target
@@ -22,12 +22,14 @@ def write_atomically(path: str | os.PathLike[str], text: str) -> None:
         if target.exists() and not target.is_file():
             raise InputError(f"Cannot write {path}: it is not a regular file. Name a file.")
         try:
-            with draft.open("x", encoding="utf-8") as file:
-                file.write(text)
+            with draft.open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', error)}. Choose another place.") from None

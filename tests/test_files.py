@@ -17,6 +17,7 @@ SEVERAL = "idoutcome," + HEADER + "0,0,0,0,1,3\n1,0,0,0,1,4\n"
         (MODEL, "utf-8"),
         (MODEL.replace("\n", "\r\n"), "utf-8-sig"),
         (MODEL.replace(",", "\t"), "utf-16"),
+        (MODEL.replace("reward\n2,1,1,1,0", "reward,Remarks\n2,1,1,100%,0,sure"), "utf-16-le"),
         (MODEL.replace(",", ";").replace(".", ","), "cp1252"),
         ("My model\n\n" + MODEL.upper().replace(",", " , ") + ",,,,\n", "utf-8"),
         (MODEL.replace(HEADER, '"state","action","next_state","probability","reward"\n'), "utf-8"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from rtdtheory.analysis.yardstick import Yardstick
 from rtdtheory.equations.solution import solve
-from rtdtheory.errors import NoSolutionError
+from rtdtheory.errors import NoSolutionError, SolverError
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
 from rtdtheory.risk.base import RiskMeasure
@@ -28,7 +28,7 @@ def rivals(problem: Problem, yardstick: Yardstick, estimate: Array, reach: float
     for name, rival in _neighbours(problem):
         try:
             point = solve(rival).coefficients
-        except NoSolutionError:
+        except (NoSolutionError, SolverError):
             found.append(Rival(name=name, coefficients=None, distance=None, separated=True))
         else:
             distance = float(yardstick.size(estimate - point))
@@ -37,8 +37,9 @@ def rivals(problem: Problem, yardstick: Yardstick, estimate: Array, reach: float
 
 
 def _neighbours(problem: Problem) -> Iterator[tuple[str, Problem]]:
-    other = 0 if problem.trace_decay else 1
-    yield f"trace decay {other}", replace(problem, trace_decay=other)
+    if problem.weights is None:
+        other = 0 if problem.trace_decay else 1
+        yield f"trace decay {other}", replace(problem, trace_decay=other)
     if problem.risk != Expectation():
         yield "risk-neutral", replace(problem, risk=Expectation())
     if (base := _unsampled(problem.risk)) != problem.risk:

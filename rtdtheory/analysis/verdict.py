@@ -117,7 +117,14 @@ def _cores() -> int:
 def _solved(problem: Problem, exact: bool) -> tuple[Array | None, Conditions, tuple[str, ...]]:
     try:
         solution = solve(problem, exact)
-    except NoSolutionError:
+    except NoSolutionError as error:
         standing = conditions(problem, exact)
-        return None, standing, (*standing.notes, "No solution of the projected equation was found.")
+        return (
+            None,
+            standing,
+            (
+                *standing.notes,
+                str(error) if problem.discount == 1 else "No solution of the projected equation was found.",
+            ),
+        )
     return solution.coefficients, solution.conditions, solution.notes

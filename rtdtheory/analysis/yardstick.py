@@ -15,14 +15,15 @@ class Yardstick:
     """The size of e = Φ·(a difference of coefficients) is √(Var_q e + (1 − α)² (E_q e)²).
 
     A shift of all values by s answers to a shift of the costs by only (1 − α)s, so it is weighed by
-    that factor. Neither sizes nor tolerances then change when a constant is added to every cost.
+    that factor. Neither sizes nor tolerances then change when a constant is added to every cost. For an
+    episodic chain, α here is the discount times the chance that the episode goes on.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._q, self._phi = problem.chain.stationary(), problem._features(False)
+        self._q, self._phi = problem._q(), problem._features(False)
         self._outcomes, self._discount = problem._rows(False).outcomes, float(problem.discount)
-        mean = self._q @ self._phi
-        weighted = np.vstack([np.sqrt(self._q)[:, None] * (self._phi - mean), (1 - self._discount) * mean])
+        mean, self._shift = self._q @ self._phi, problem._forgetting(self._discount)
+        weighted = np.vstack([np.sqrt(self._q)[:, None] * (self._phi - mean), self._shift * mean])
         self._factor = np.asarray(np.linalg.qr(weighted, mode="r"))
         self._to_coefficients = feature_basis(self._phi, self._q).to_coefficients
         self._row_space = np.linalg.qr(self._to_coefficients)[0]
@@ -56,7 +57,7 @@ class Yardstick:
     def random_start(self, rng: np.random.Generator) -> Array:
         """Draw coefficients around 0, with values about as large as the true ones can be."""
         rank = self._to_coefficients.shape[1]
-        return self._to_coefficients @ rng.standard_normal(rank) * self.cost_scale / (1 - self._discount) / rank**0.5
+        return self._to_coefficients @ rng.standard_normal(rank) * self.cost_scale / self._shift / rank**0.5
 
     def least_norm(self, coefficients: Array) -> Array:
         """Remove the part of the coefficients that changes no value on a recurrent state."""

@@ -23,8 +23,10 @@ def _plain(value: Any) -> Any:
         return str(value)
     if isinstance(value, Problem):
         rows = [value.chain.outcomes(state, exact=True) for state in range(len(value.chain.states))]
-        settings = {name: getattr(value, name) for name in ("risk", "features", "discount", "trace_decay")}
-        return _plain({"chain": {"states": list(value.chain.states), "outcomes": rows}, **settings})
+        settings = {name: getattr(value, name) for name in ("risk", "features", "discount", "trace_decay", "weights")}
+        return _plain(
+            {"chain": {"states": list(value.chain.states), "outcomes": rows, "start": value.chain._start}, **settings}
+        )
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}
     if isinstance(value, dict):

@@ -14,6 +14,7 @@ _COMMANDS = {
     "verify": "find kappa and the fixed point, and check that simulated TD lands on it",
     "kappa": "compute the distortion coefficient and the discounts that the theorems allow",
     "solve": "solve the projected equation, or the tabular one",
+    "optimize": "find the policy of least nested risk",
     "certify": "prove that TD's mean dynamics converge, or show that they can fail",
 }
 _EXIT = "Exit status: 0 for a positive answer, 1 for a negative or open one, 2 for bad input."
@@ -44,6 +45,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--budget", type=float, metavar="STEPS", help="the most steps to spend, over all runs")
     add("--relative-tolerance", default="0.01", metavar="SHARE", help="of the problem's own scale (default 0.01)")
     add("--threads", type=int, metavar="N", help="default: all cores; the result is the same")
+    add = commands["optimize"].add_argument
+    add("--method", choices=("policy_iteration", "value_iteration"), default="policy_iteration")
+    add("--tolerance", default="1e-9", help="relative to the largest value (default 1e-9)")
+    add("--out", metavar="FILE", help="write the policy as CSV, which --policy reads")
+    add = commands["optimize"].add_mutually_exclusive_group().add_argument
+    add("--horizon", type=int, metavar="STAGES", help="solve this many stages; the discount may then be 1")
+    add("--approximate", choices=("solve", "td"), help="improve --policy from values fitted with --features")
     add = commands["certify"].add_argument
     add("--time-limit", metavar="SECONDS", help="for the search (default 20, or 60 with --ranges)")
     add = commands["certify"].add_mutually_exclusive_group().add_argument
@@ -53,13 +61,16 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_shared(add: Any) -> None:
-    add("model", nargs="?", help="a CSV transition list or matrix (default: the built-in example)")
+    add("model", nargs="?", help="a .csv, .npz or .toml file (default: the built-in example)")
     add("--risk", metavar="MEASURE", help="such as 'cvar(tail=0.5)', or my_file.py:my_measure")
     add("--samples", type=int, metavar="N", help="use the plug-in estimate from N draws")
-    add("--discount", metavar="ALPHA", help="in [0, 1); a fraction such as 3/5 is fine")
+    add("--discount", metavar="ALPHA", help="in [0, 1]; a fraction such as 3/5 is fine")
     add("--trace-decay", metavar="LAMBDA", help="in [0, 1]; 0, the default for a file, is TD(0)")
     add("--features", help="tabular (the default for a file), polynomial:D, or a file")
-    add("--policy", help="for a model with actions: an action's id, uniform, or a file")
+    add("--policy", help="for a model with actions: an action's id, uniform, optimal or a file")
+    add("--weights", help="of the states: stationary (the default), uniform, or a file")
+    add("--cost", metavar="FILE", help="the costs for a matrix that has none")
+    add("--layout", metavar="AXES", help="of an array in an .npz file, such as action,state,next")
     add("--rescale", action="store_true", help="divide each row of probabilities by its sum")
     add("--outcome", metavar="ID", help="which model to take from a file with an idoutcome column")
     add("--seed", type=int, default=0, help="of all random draws (default 0)")

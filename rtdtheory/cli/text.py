@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rtdtheory.analysis.improvement import Improvement
 from rtdtheory.analysis.verdict import Verification
+from rtdtheory.equations.control import Optimum
 from rtdtheory.equations.solution import Solution
 from rtdtheory.errors import AxiomError
 from rtdtheory.model.chain import Chain
@@ -59,6 +61,7 @@ def model(given: Chain | MDP, risk: RiskMeasure) -> list[str]:
 def problem(given: Problem) -> list[str]:
     features = "tabular" if given.features is None else f"{given.features.shape[1]} features"
     settings = f"{features}, discount α = {show(given.discount)}, trace decay λ = {show(given.trace_decay)}"
+    settings += "" if given.weights is None else ", state weights given"
     return [*model(given.chain, given.risk), settings]
 
 
@@ -120,13 +123,37 @@ def _witness(witness: Witness) -> str:
 
 def _coefficient_names(given: Problem) -> list[str]:
     if given.features is None:
-        return ["state", *map(str, given.chain.states)]
+        return ["state (values are costs)", *map(str, given.chain.states)]
     return ["", *(f"r[{index}]" for index in range(given.features.shape[1]))]
 
 
 def _columns(first: Sequence[Any], columns: dict[str, tuple[Array | None, int]]) -> list[str]:
     shown = [[title, *(number(x, digits) for x in v)] for title, (v, digits) in columns.items() if v is not None]
     return table(zip(first, *shown, strict=True))
+
+
+def values(given: Chain | MDP, costs: Array, policy: Array | None = None) -> list[str]:
+    columns = [["state", *given.states], *([] if policy is None else [["action", *policy]])]
+    signs = {"value (cost)": 1, "value (reward)": -1} if given._in_rewards else {"value (cost)": 1}
+    columns += [[title, *(number(sign * x, 12) for x in costs)] for title, sign in signs.items()]
+    return table(zip(*columns, strict=True))
+
+
+def optimum(given: MDP, result: Optimum) -> list[str]:
+    first = " for the first stage" if result.policies is not None else ""
+    method = f"{result.method.replace('_', ' ')}, {result.iterations:,} rounds"
+    lines = [f"Optimal policy{first} ({method}): {result.status}, error at most {number(result.error_bound, 2)}"]
+    if result.start_value is not None:
+        reward = f", a reward of {number(-result.start_value, 12)}" * given._in_rewards
+        lines.append(f"Mean value from the start distribution: a cost of {number(result.start_value, 12)}{reward}")
+    return lines
+
+
+def improvement(result: Improvement) -> list[str]:
+    return [
+        f"Approximate policy iteration: {result.status.replace('_', ' ')} after {len(result.losses)} rounds",
+        f"Greatest loss against the optimum, by round: {', '.join(number(loss, 4) for loss in result.losses)}",
+    ]
 
 
 def solution(given: Problem, result: Solution) -> list[list[str]]:
@@ -137,8 +164,12 @@ def solution(given: Problem, result: Solution) -> list[list[str]]:
         f"κ = {number(standing.kappa, 10)}; the paper's conditions {'hold' if standing.hold else 'do not all hold'}",
     ]
     coefficients = _columns(_coefficient_names(given), {"coefficient": (result.coefficients, 12)})
-    values = _columns(["state", *given.chain.states], {"value (a cost)": (result.values, 12)})
-    return [head, [] if given.features is None else coefficients, values, notes(result.notes)]
+    return [
+        head,
+        [] if given.features is None else coefficients,
+        values(given.chain, result.values),
+        notes(result.notes),
+    ]
 
 
 def verdict(given: Problem, result: Verification, fractions: Array | None) -> list[list[str]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.numerics.basis import feature_basis
-from rtdtheory.numerics.linalg import resolvent, solve_regular
+from rtdtheory.numerics.linalg import require_dense_size, resolvent, solve_regular
 from rtdtheory.numerics.numbers import Array, as_kind, identity, read_array, read_count, read_number, scalar, zeros
 from rtdtheory.problem import Problem, require_problem
 
@@ -37,7 +37,7 @@ def bellman(problem: Problem, v: Any, *, exact: bool = False) -> Array:
 
 def project(problem: Problem, v: Any, *, exact: bool = False) -> Array:
     """Lv of equation (7): the combination of features nearest to v in the norm weighted by q."""
-    q = require_problem(problem).chain.stationary(exact)
+    q = require_problem(problem)._q(exact)
     psi = feature_basis(problem._features(exact), q).functions
     return psi @ solve_regular((psi.T * q) @ psi, (psi.T * q) @ _per_state(problem, v, exact))
 
@@ -49,26 +49,27 @@ def multistep(problem: Problem, v: Any, *, exact: bool = False) -> Array:
 
 def multistep_matrix(problem: Problem, *, exact: bool = False) -> Array:
     """P̄ itself, as a dense matrix."""
+    require_dense_size(len(require_problem(problem).chain.states))
     return _smooth(problem, identity(len(require_problem(problem).chain.states), exact), exact)
 
 
 def U(problem: Problem, r: Any, *, exact: bool = False) -> Array:
     """U(r) = ΦᵀQ[Φr − T(Φr)], equation (18). Its zeros solve (6)."""
     phi, v = _features_and_values(problem, r, exact)
-    return phi.T @ (problem.chain.stationary(exact) * (v - bellman(problem, v, exact=exact)))
+    return phi.T @ (problem._q(exact) * (v - bellman(problem, v, exact=exact)))
 
 
 def U_bar(problem: Problem, r: Any, *, exact: bool = False) -> Array:
     """Ū(r) = ΦᵀQP̄[Φr − T(Φr)], equation (39). Its zeros solve (41). For λ = 0 it is U."""
     phi, v = _features_and_values(problem, r, exact)
-    return phi.T @ (problem.chain.stationary(exact) * _smooth(problem, v - bellman(problem, v, exact=exact), exact))
+    return phi.T @ (problem._q(exact) * _smooth(problem, v - bellman(problem, v, exact=exact), exact))
 
 
 def jacobian(problem: Problem, r: Any, *, exact: bool = False) -> Array:
     """ΦᵀQP̄(I − αM)Φ, where M is a worst-case matrix at Φr: the Jacobian of Ū on a piece that holds r."""
     phi, v = _features_and_values(problem, r, exact)
     slope = phi - scalar(problem.discount, exact) * (_worst_case_matrix(problem, v, exact) @ phi)
-    return (phi.T * problem.chain.stationary(exact)) @ _smooth(problem, slope, exact)
+    return (phi.T * problem._q(exact)) @ _smooth(problem, slope, exact)
 
 
 def finite_horizon(problem: Problem, stages: int, *, final: Any = None, exact: bool = False) -> Array:
@@ -119,8 +120,9 @@ def _worst_case_matrix(problem: Problem, v: Array, exact: bool) -> Any:
 
 
 def _smooth(problem: Problem, columns: Array, exact: bool, *, transpose: bool = False) -> Array:
-    """Multiply by P̄, or by its transpose, through one linear solve."""
+    """Multiply by P̄, or by its transpose, through one linear solve. At λα = 1 the factor 1 − λα is dropped."""
     outcomes = problem._rows(exact).outcomes
-    decay = scalar(problem.trace_decay, exact) * scalar(problem.discount, exact)
+    if not (decay := scalar(problem.trace_decay, exact) * scalar(problem.discount, exact)):
+        return columns
     transitions = outcomes.matrix(outcomes.probability)
-    return (1 - decay) * resolvent(transitions.T if transpose else transitions, decay, columns)
+    return ((1 - decay) or 1) * resolvent(transitions.T if transpose else transitions, decay, columns)

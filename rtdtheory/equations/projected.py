@@ -23,12 +23,14 @@ class ProjectedEquation:
 
     def __init__(self, problem: Problem, exact: bool) -> None:
         self.problem, self.exact = problem, exact
-        self.q = problem.chain.stationary(exact)
+        self.q = problem._q(exact)
         self.basis = feature_basis(problem._features(exact), self.q)
         self.psi, self.discount = self.basis.functions, scalar(problem.discount, exact)
         self._weights = _smooth(problem, self.q[:, None] * self.psi, exact, transpose=True).T
         self._rows = problem._rows(exact)
-        self.noise = self._rows.noise
+        self.noise, outcomes = self._rows.noise, self._rows.outcomes
+        self.cost_scale = float(abs(outcomes.cost[(self.q > 0)[outcomes.row]]).max())
+        self.value_scale = self.cost_scale / problem._forgetting(float(problem.discount))  # of the true values
 
     def residual(self, x: Array) -> Array:
         v = self.psi @ x
@@ -43,20 +45,16 @@ class ProjectedEquation:
     def risk_neutral(self) -> Array:
         outcomes = self._rows.outcomes
         mean_cost = outcomes.row_sums(outcomes.probability * outcomes.cost)
-        return solve_regular(self._slope(outcomes.matrix(outcomes.probability)), self._weights @ mean_cost)
+        x = solve_linear(self._slope(outcomes.matrix(outcomes.probability)), self._weights @ mean_cost)
+        return zeros(self.basis.rank, self.exact) if x is None else x  # only a user's weights can make it singular
 
     def coordinates(self, v: Array) -> Array:
         return solve_regular((self.psi.T * self.q) @ self.psi, (self.psi.T * self.q) @ v)
 
-    def value_scale(self) -> float:
-        """The size of the true values on the states that count."""
-        outcomes = self._rows.outcomes
-        return float(abs(outcomes.cost[self.q[outcomes.row] > 0]).max() / (1 - self.discount))
-
 
 def float_solutions(equation: ProjectedEquation, *, unique: bool) -> Iterator[Array]:
     """Yield the solutions that Newton's method finds from one start after another."""
-    scale, rng = equation.value_scale(), np.random.default_rng(0)
+    scale, rng = equation.value_scale, np.random.default_rng(0)
     if scale == 0:
         yield np.zeros(equation.basis.rank)
         return
@@ -74,10 +72,10 @@ def float_solutions(equation: ProjectedEquation, *, unique: bool) -> Iterator[Ar
 
 def _newton(equation: ProjectedEquation, x: Array, *, rounds: int) -> Array | None:
     """Run Newton's method with a line search. Where it stalls at a kink, follow the mean dynamics a while."""
-    scale = equation.value_scale()
+    scale = equation.value_scale
     for round_ in range(rounds):
         x, size = _descend(equation, x)
-        if size <= (1e-13 + equation.noise) * (np.linalg.norm(x) + scale * (1 - equation.discount)):
+        if size <= (1e-13 + equation.noise) * (np.linalg.norm(x) + equation.cost_scale):
             break
         for _ in range(20 * (round_ + 1) if round_ + 1 < rounds else 0):
             x = x - 0.4 * equation.residual(x - 0.4 * equation.residual(x))  # extragradient: safe if F is monotone

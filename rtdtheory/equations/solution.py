@@ -7,12 +7,14 @@ import numpy as np
 
 from rtdtheory.equations.projected import ProjectedEquation, exact_solution, float_solutions
 from rtdtheory.equations.tabular import solve_tabular
+from rtdtheory.equations.undiscounted import solve_undiscounted
 from rtdtheory.errors import NoSolutionError
 from rtdtheory.numerics.basis import feature_basis
 from rtdtheory.numerics.linalg import require_exact_size, solve_regular
 from rtdtheory.numerics.numbers import EPSILON, Array, Number, as_kind
 from rtdtheory.problem import Conditions, Problem, conditions, require_problem
 from rtdtheory.results import Result
+from rtdtheory.risk.distortions import Expectation
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,18 +42,14 @@ def solve(problem: Problem, exact: bool = False) -> Solution:
     standing = conditions(require_problem(problem), exact)
     if problem.features is None or _spans_every_state(problem, exact):
         return _tabular_solution(problem, standing, exact)
-    equation, unique = ProjectedEquation(problem, exact), standing.margin is not None
+    linear = problem.weights is None and problem.risk == Expectation()  # and regular, even with discount 1
+    equation, unique = ProjectedEquation(problem, exact), standing.margin is not None or linear
     name = "(41)" if problem.trace_decay else "(6)"
     x = exact_solution(equation, unique=unique) if exact else next(float_solutions(equation, unique=unique), None)
     if x is None:
         raise NoSolutionError(_nothing_found(name, standing))
     residual: Number = Fraction(0) if exact else float(np.linalg.norm(equation.residual(x)))
-    rounding = (
-        0
-        if exact
-        else (16 * EPSILON + equation.noise)
-        * float(np.linalg.norm(x) + equation.value_scale() * (1 - equation.discount))
-    )
+    rounding = 0 if exact else (16 * EPSILON + equation.noise) * float(np.linalg.norm(x) + equation.cost_scale)
     notes = [] if unique else ["Uniqueness is not guaranteed: the equation may have other solutions."]
     if equation.basis.rank < problem.features.shape[1]:
         notes.append(
@@ -81,19 +79,21 @@ def _even(states: int, exact: bool) -> Array:
 
 
 def _tabular_solution(problem: Problem, standing: Conditions, exact: bool) -> Solution:
-    values, residual, bound = solve_tabular(problem, exact)
+    values, residual, bound = (solve_undiscounted if problem.discount == 1 else solve_tabular)(problem, exact)
     coefficients = values.copy()
     if problem.features is not None:
         basis = feature_basis(problem._features(exact), _even(len(values), exact))
         coefficients = basis.to_coefficients @ solve_regular(basis.functions, values)
     remark = ["Equation (3) has one solution all the same; those hypotheses concern TD."] if standing.notes else []
+    if bound is None:
+        remark = ["The worst case can go on for ever, so (3) may have other solutions. This one is the limit of (2)."]
     return Solution(
         coefficients=coefficients,
         values=values,
         residual=residual,
         status="exact" if exact else "converged",
         equation="(3)",
-        unique=True,
+        unique=bound is not None,
         error_bound=bound,
         conditions=standing,
         notes=(*standing.notes, *remark),

@@ -3,5 +3,18 @@
 from rtdtheory.examples import gallery
 from rtdtheory.examples.random_models import garnet, random_chain
 from rtdtheory.examples.small import birth_death, demo, random_walk
+from rtdtheory.examples.textbook import baird, boyan, cliff_walk, episodic_walk, forest
 
-__all__ = ["birth_death", "demo", "gallery", "garnet", "random_chain", "random_walk"]
+__all__ = [
+    "baird",
+    "birth_death",
+    "boyan",
+    "cliff_walk",
+    "demo",
+    "episodic_walk",
+    "forest",
+    "gallery",
+    "garnet",
+    "random_chain",
+    "random_walk",
+]

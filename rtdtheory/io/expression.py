@@ -6,29 +6,31 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from rtdtheory.errors import InputError, refuse_if_not_coherent
-from rtdtheory.numerics.numbers import as_fraction, read_number
+from rtdtheory.numerics.numbers import as_fraction, read_number, show
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.catalogue import MEASURES
-from rtdtheory.risk.combinations import read_measure
+from rtdtheory.risk.combinations import PerState, read_measure
 
-MAX_LENGTH = 20_000
+MAX_LENGTH = 5_000_000
 _MAX_DEPTH = 24
 
 
 def parse_risk(text: str) -> RiskMeasure:
     """Return the catalogue measure that the text names. Letter case and underscores in names are ignored."""
     if len(text) > MAX_LENGTH:
-        raise InputError(f"The risk expression is longer than {MAX_LENGTH:,} characters. Use --risk file.py:name.")
+        raise InputError(f"The risk expression is longer than {MAX_LENGTH:,} characters. Build the measure in Python.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source := text.strip(), mode="eval")
+            tree = ast.parse(source := " ".join(text.split()).encode(), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"Cannot read the risk expression {text!r:.80}. Write it like cvar(tail=0.5).") from None
     return read_measure(_read(tree.body, source, 0))
 
 
-def _read(node: ast.expr, source: str, depth: int) -> Any:
+def _read(node: ast.expr, source: bytes, depth: int) -> Any:
     def part(child: ast.expr) -> Any:
         return _read(child, source, depth + 1)
 
@@ -42,10 +44,10 @@ def _read(node: ast.expr, source: str, depth: int) -> Any:
             return _build(name, list(map(part, arguments)), {str(word.arg): part(word.value) for word in keywords})
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return list(map(part, items))
-        case ast.Constant(value=int(number)):
+        case ast.Constant(value=int(number)) if number.bit_length() < 10_000:
             return number
         case ast.Constant(value=float() | str()):
-            written = str(ast.get_source_segment(source, node)).strip("'\"")
+            written = _written(node, source).strip("'\"")
             exact = read_number(written, "A number in the risk expression")
             return float(exact) if as_fraction(float(exact)) == exact and "/" not in written else exact
         case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -55,9 +57,32 @@ def _read(node: ast.expr, source: str, depth: int) -> Any:
             if bottom:
                 return top / bottom
     raise InputError(
-        f"A risk expression cannot hold {ast.get_source_segment(source, node)!r:.60}. It takes measures, "
+        f"A risk expression cannot hold {_written(node, source)!r:.60}. It takes measures, "
         "numbers, fractions and lists, as in mixture([(1/2, expectation), (1/2, cvar(tail=0.1))])."
     )
+
+
+def _written(node: ast.expr, source: bytes) -> str:
+    return source[node.col_offset : node.end_col_offset].decode(errors="replace")
+
+
+def format_risk(risk: Any) -> str:
+    """Write a catalogue measure, or a part of one, so that `parse_risk` gives it back."""
+    if isinstance(risk, PerState):
+        return format_risk(risk.measures)
+    if isinstance(risk, RiskMeasure):
+        if (name := next((name for name, kind in MEASURES.items() if kind is type(risk)), None)) is None:
+            raise InputError(f"A file can name only catalogue measures, and {risk} is code. Save the chain alone.")
+        parameters = inspect.signature(type(risk)).parameters.items()
+        given = [
+            f"{key}={format_risk(getattr(risk, key))}"
+            for key, p in parameters
+            if p.default is p.empty or getattr(risk, key) != p.default
+        ]
+        return f"{name}({', '.join(given)})"
+    if isinstance(risk, tuple | list | np.ndarray):
+        return "[" + ", ".join(map(format_risk, risk)) + "]"
+    return show(risk)
 
 
 def _lookup(name: str) -> Callable[..., RiskMeasure]:

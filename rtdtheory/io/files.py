@@ -1,78 +1,94 @@
-"""`load`, and the files that hold a matrix, features or a policy."""
+"""`load` and `save`. The end of a file's name says which format it has."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 from rtdtheory.errors import InputError
-from rtdtheory.io.tables import Line, Sheet, is_number, read_sheet
-from rtdtheory.io.transition_list import is_transition_list, read_id, read_transition_list, role
+from rtdtheory.io.archives import read_archive, write_archive
+from rtdtheory.io.matrices import read_matrix
+from rtdtheory.io.problem_file import read_problem_file, write_problem_file
+from rtdtheory.io.settings import Settings
+from rtdtheory.io.tables import MAX_FILE_BYTES, read_sheet
+from rtdtheory.io.transition_list import header_line, read_transition_list, write_transition_list
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics.numbers import Number
+from rtdtheory.problem import Problem
+from rtdtheory.results import write_atomically
 
 
-def load(path: str | os.PathLike[str], *, rescale: bool = False, outcome: Any = None) -> Any:
-    """Read a transition list or a square matrix: an `MDP` if the file has actions, else a `Chain`.
+def load(
+    path: str | os.PathLike[str],
+    *,
+    rescale: bool = False,
+    outcome: Any = None,
+    cost: Any = None,
+    layout: str | None = None,
+) -> Any:
+    """Return the `Problem` in a file that has a whole one; else its `MDP` if it has actions, or its `Chain`.
 
-    Rewards become costs by a change of sign. `rescale` divides each row by its sum. `outcome` picks one
-    of the models in a file with an `idoutcome` column.
+    Rewards become costs by a change of sign. `rescale` divides each row by its sum. `outcome` picks one of the
+    models in a file with an `idoutcome` column. `cost`, an array or a file, goes with a matrix that has none.
+    `layout` names the axes of an array in an .npz file.
     """
-    sheet = read_sheet(path)
-    if is_transition_list(sheet) or outcome is not None:
-        return read_transition_list(sheet, outcome=outcome, rescale=rescale)
-    return _read_matrix(sheet, rescale)
+    settings = load_settings(path, rescale=rescale, outcome=outcome, cost=cost, layout=layout)
+    return settings.problem() if settings.complete else settings.under_policy()
 
 
-def _read_matrix(sheet: Sheet, rescale: bool) -> Chain:
-    """Read P. A header names the states, and may end in a cost or reward column."""
-    header = sheet.lines[0].cells
-    amount = role(header[-1]) if role(header[-1]) in ("cost", "reward") else None
-    size = len(header) - (amount is not None)
-    lines = sheet.lines[1:] if len(sheet.lines) == size + 1 else sheet.lines
-    if len(lines) != size or not all(map(is_number, lines[0].cells)):
+def _suffix(path: Any) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{path!r:.60} is not a path. Give a file's name.")
+    return Path(path).suffix.lower()
+
+
+def load_settings(path: str | os.PathLike[str], **options: Any) -> Settings:
+    if _suffix(path) != ".toml":
+        return Settings(model=_load_model(path, **options))
+    if given := [name for name, value in options.items() if value is not None and value is not False]:
+        raise InputError(f"{given[0]} does not apply to a problem file. Put it in the file's [model] table.")
+    return read_problem_file(path, _load_model)
+
+
+def _load_model(
+    path: str | os.PathLike[str], *, rescale: bool = False, outcome: Any = None, cost: Any = None, layout: Any = None
+) -> Chain | MDP:
+    def refuse(**unused: Any) -> None:
+        for name in (name for name, value in unused.items() if value is not None):
+            raise InputError(f"{name} does not apply to {Path(path).name}. Leave it out.")
+
+    if _suffix(path) == ".toml":
+        raise InputError("a problem file's model cannot be another problem file. Point to a .csv or .npz file.")
+    if _suffix(path) == ".npz":
+        refuse(outcome=outcome)
+        return read_archive(path, cost=cost, layout=layout, rescale=rescale)
+    if (top := header_line(sheet := read_sheet(path))) is not None:
+        refuse(cost=cost, layout=layout)
+        return read_transition_list(sheet, top, outcome=outcome, rescale=rescale)
+    refuse(outcome=outcome, layout=layout)
+    return read_matrix(sheet, cost=cost, rescale=rescale)
+
+
+def save(subject: Problem | Chain | MDP, path: str | os.PathLike[str]) -> None:
+    """Write a problem to .toml, or a model to .toml, .csv or .npz. Fractions stay fractions.
+
+    The file is replaced in one step, so it is never half written.
+    """
+    if not isinstance(subject, Problem | Chain | MDP):
+        raise InputError(f"save takes a Problem, a Chain or an MDP, and then a path. It got {subject!r:.60}.")
+    if not getattr(subject, "_has_costs", True):
+        raise InputError("This matrix came without costs. Load it with cost= before saving it.")
+    if (suffix := _suffix(path)) == ".toml":
+        content = write_problem_file(Settings.of(subject) if isinstance(subject, Problem) else Settings(model=subject))
+    elif isinstance(subject, Problem) or suffix not in (".csv", ".npz"):
         raise InputError(
-            f"{sheet.name} is neither a square matrix nor a transition list, whose header would be "
-            "state,action,next_state,probability,cost."
+            f"Cannot save to {Path(path).name}. A problem goes to .toml, and a model to .toml, .csv or .npz."
         )
-    rows = _numbers(sheet, lines, len(header))
-    names = [read_id(cell) for cell in header[:size]] if len(lines) < len(sheet.lines) else None
-    if names and all(map(is_number, header)) and not all(isinstance(name, int) for name in names):
-        raise InputError(f"{sheet.name} has {size + 1} rows of {size} numbers. A transition matrix is square.")
-    costs = [row[-1] * (-1 if amount == "reward" else 1) for row in rows] if amount else 0
-    try:
-        named = None if names == list(range(size)) else names
-        chain = Chain([row[:size] for row in rows], costs, states=named, rescale=rescale)
-    except InputError as error:
-        raise InputError(f"{sheet.name}: {error}") from None
-    chain._has_costs = amount is not None
-    return chain
-
-
-def load_features(path: str) -> list[list[Number]]:
-    """Read one line of numbers per state, under an optional header."""
-    sheet = read_sheet(path)
-    lines = sheet.lines if any(map(is_number, sheet.lines[0].cells)) else sheet.lines[1:]
-    return _numbers(sheet, lines, len(sheet.lines[0].cells))
-
-
-def load_policy(path: str, mdp: MDP) -> Any:
-    """Read one line per state: an action's id, or the probability of each action. Or columns state,action."""
-    sheet = read_sheet(path)
-    roles = [role(cell) for cell in sheet.lines[0].cells]
-    sheet.require_width(sheet.lines, len(roles))
-    if set(roles) == {"state", "action"} and len(roles) == 2:
-        pairs = [[read_id(line.cells[roles.index(name)]) for name in ("state", "action")] for line in sheet.lines[1:]]
-        if len(policy := {pair[0]: pair[1] for pair in pairs}) < len(pairs):
-            raise InputError(f"{sheet.name} lists a state twice. Give one action for each state.")
-        return policy
-    if len(roles) == 1:
-        return [read_id(line.cells[0]) for line in sheet.lines[roles == ["action"] :]]
-    headed = [read_id(cell) for cell in sheet.lines[0].cells] == list(mdp.actions) and len(sheet.lines) > len(
-        mdp.states
-    )
-    return _numbers(sheet, sheet.lines[headed:], len(roles))
-
-
-def _numbers(sheet: Sheet, lines: list[Line], width: int) -> list[list[Number]]:
-    sheet.require_width(lines, width)
-    return [[sheet.number(line, column, f"cell in column {column + 1}") for column in range(width)] for line in lines]
+    elif suffix == ".npz":
+        return write_atomically(path, write_archive(subject))
+    else:
+        content = write_transition_list(subject)
+    if len(content.encode(errors="replace")) > MAX_FILE_BYTES:
+        raise InputError(
+            f"As text this would exceed the {MAX_FILE_BYTES:,} bytes that load reads. Save the model as .npz."
+        )
+    return write_atomically(path, content)

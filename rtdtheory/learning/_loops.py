@@ -6,7 +6,6 @@ first k entries of p and v.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -16,6 +15,7 @@ from numba import uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from rtdtheory.numerics.compiling import kernel
 from rtdtheory.numerics.numbers import Array
 
 KINDS = (
@@ -27,14 +27,6 @@ NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
 (MEAN, SEMIDEVIATION, RANKED, MAX, CVAR, BERNSTEIN, L1, SETS, KUSUOKA, EXPECTILE, EVAR, CHI_SQUARE, L2, WASSERSTEIN,
  VERTICES, VERTICES_BY_COUNTS) = range(len(KINDS))  # fmt: skip
 R, TRACE, TOTAL = 1, 2, 3  # rows of a run's block; the others keep other threads off its cache lines
-
-
-def _compile(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no directory for the cache can be written
-        return numba.njit(**options)(function)
 
 
 # numba does not vectorise loops as short as a row of features, so these two are written in LLVM's portable
@@ -95,7 +87,7 @@ def _blend(typing: Any, y: Any, j: Any, x: Any, i: Any, keep: Any, add: Any) -> 
     return numba.void(y, uint64, x, uint64, numba.float64, numba.float64), emit
 
 
-@_compile
+@kernel
 def fill_alias(first: Array, p: Array, keep: Array, other: Array, stack: Array) -> None:
     for row in range(len(first) - 1):
         start, size = first[row], first[row + 1] - first[row]
@@ -119,7 +111,7 @@ def fill_alias(first: Array, p: Array, keep: Array, other: Array, stack: Array) 
                 small -= 1
 
 
-@_compile
+@kernel
 def _mean(p: Array, v: Array, k: int) -> float:
     total = 0.0
     for j in range(k):
@@ -127,7 +119,7 @@ def _mean(p: Array, v: Array, k: int) -> float:
     return total
 
 
-@_compile
+@kernel
 def _range(v: Array, k: int) -> tuple[float, float]:
     low = high = v[0]
     for j in range(1, k):
@@ -135,7 +127,7 @@ def _range(v: Array, k: int) -> tuple[float, float]:
     return low, high
 
 
-@_compile
+@kernel
 def _rank(v: Array, k: int, order: Array) -> None:
     """Fill `order` with the indices from the worst cost to the best, by Shell's sort."""
     gap = 1
@@ -153,7 +145,7 @@ def _rank(v: Array, k: int, order: Array) -> None:
         gap //= 3
 
 
-@_compile
+@kernel
 def _cvar(tail: float, p: Array, v: Array, k: int, order: Array) -> float:
     total, left = 0.0, tail
     for j in range(k):
@@ -163,7 +155,7 @@ def _cvar(tail: float, p: Array, v: Array, k: int, order: Array) -> float:
     return total / (tail - left)
 
 
-@_compile
+@kernel
 def _bernstein(a: Array, u: float) -> float:
     """Return E a[K] for K binomial, summing outward from the mode so that nothing underflows."""
     draws = len(a) - 1
@@ -185,7 +177,7 @@ def _bernstein(a: Array, u: float) -> float:
     return total / mass
 
 
-@_compile
+@kernel
 def _by_rank(kind: int, a: Array, p: Array, v: Array, k: int, order: Array) -> float:
     _rank(v, k, order)
     if kind == CVAR:
@@ -209,7 +201,7 @@ def _by_rank(kind: int, a: Array, p: Array, v: Array, k: int, order: Array) -> f
     return total
 
 
-@_compile
+@kernel
 def _semideviation(beta: float, order: float, p: Array, v: Array, k: int) -> float:
     mean, moment = _mean(p, v, k), 0.0
     top = _range(v, k)[1] - mean
@@ -221,7 +213,7 @@ def _semideviation(beta: float, order: float, p: Array, v: Array, k: int) -> flo
     return mean + beta * top * (moment if order == 1 else moment ** (1 / order))
 
 
-@_compile
+@kernel
 def _expectile(level: float, p: Array, v: Array, k: int) -> float:
     value = _mean(p, v, k)
     for _ in range(k):
@@ -235,7 +227,7 @@ def _expectile(level: float, p: Array, v: Array, k: int) -> float:
     return value
 
 
-@_compile
+@kernel
 def _evar(tail: float, p: Array, v: Array, k: int) -> float:
     """Minimise (log E exp(t·v) − log tail)/t over t > 0, by Newton's method inside a bracket."""
     low, high = _range(v, k)
@@ -263,7 +255,7 @@ def _evar(tail: float, p: Array, v: Array, k: int) -> float:
     return high + (high - low) * value
 
 
-@_compile
+@kernel
 def _ball(radius_squared: float, by_p: bool, p: Array, v: Array, k: int, active: Array) -> float:
     """Maximise over Σ(μ − p)²/w ≤ radius², with w = p or 1. Outcomes that go negative drop out in turn."""
     high = _range(v, k)[1]
@@ -289,7 +281,7 @@ def _ball(radius_squared: float, by_p: bool, p: Array, v: Array, k: int, active:
             return high + mean + freed * centre + slope * spread
 
 
-@_compile
+@kernel
 def _wasserstein(a: Array, p: Array, v: Array, who: Array, k: int, at: Array) -> float:
     """Spend the radius on the move with the best gain per distance, then the next best, and so on."""
     left, width, total = a[0], int(a[1]), _mean(p, v, k)
@@ -310,7 +302,7 @@ def _wasserstein(a: Array, p: Array, v: Array, who: Array, k: int, at: Array) ->
         total, left, at[source] = total + p[source] * (v[target] - v[at[source]]), left - price, target
 
 
-@_compile
+@kernel
 def _vertices(a: Array, v: Array, k: int) -> float:
     best = -np.inf
     for at in range(0, len(a), k):
@@ -318,7 +310,7 @@ def _vertices(a: Array, v: Array, k: int) -> float:
     return best
 
 
-@_compile
+@kernel
 def _vertices_by_counts(a: Array, p: Array, v: Array, k: int) -> float:
     """`a` holds N, then where each list of vertices starts, by the bits that mark the partial counts."""
     key = drawn = 0
@@ -328,7 +320,7 @@ def _vertices_by_counts(a: Array, p: Array, v: Array, k: int) -> float:
     return _vertices(a[int(a[1 + key]) : int(a[2 + key])], v, k)
 
 
-@_compile
+@kernel
 def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Array) -> float:
     if k == 1:
         return v[0]
@@ -357,7 +349,7 @@ def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Ar
     return _vertices(a, v, k) if kind == VERTICES else _vertices_by_counts(a, p, v, k)
 
 
-@_compile
+@kernel
 def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: Array) -> float:
     """Average a measure over every way to split `draws` among the k outcomes."""
     p, v, who, counts, total = floats[1], floats[2], ints[1], ints[3], 0.0
@@ -380,7 +372,7 @@ def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: 
         counts[0], counts[j + 1] = moved - 1, counts[j + 1] + 1
 
 
-@_compile
+@kernel
 def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
     """Turn the list of draws into the empirical distribution, in the order of the outcomes."""
     counts, size = ints[3], 0
@@ -395,7 +387,7 @@ def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
     return size
 
 
-@_compile
+@kernel
 def _estimate(terms: Array, numbers: Array, k: int, floats: Array, ints: Array) -> float:
     total = 0.0
     for term in range(len(terms)):
@@ -408,7 +400,7 @@ def _estimate(terms: Array, numbers: Array, k: int, floats: Array, ints: Array) 
     return total
 
 
-@_compile
+@kernel
 def _project(kind: int, region: Array, r: Array) -> None:
     distance = 0.0
     for i in range(region.shape[1]):
@@ -420,7 +412,7 @@ def _project(kind: int, region: Array, r: Array) -> None:
             r[i] = region[0, i] + (r[i] - region[0, i]) * (region[1, i] / math.sqrt(distance))
 
 
-@_compile
+@kernel
 def advance(
     states: Array, outcome_numbers: Array, outcome_indices: Array, terms: Array, numbers: Array,
     features: Array, restart: Array, decay: float, region_kind: int, region: Array,
@@ -430,7 +422,7 @@ def advance(
 
     states[i]: first outcome, outcomes, draws (0 for the exact σ), first term, terms, whether to merge draws.
     outcome_numbers[o]: the alias table's threshold, cost, α (0 if terminal), probability.
-    outcome_indices[o]: the alias table's other slot, o's own slot, next state, terminal.
+    outcome_indices[o]: the alias table's other slot, o's own slot, next state, whether to restart.
     terms[t]: kind, samples, and where `numbers` holds its weight, its count of parameters, and those.
     Indices are unsigned, which spares numba its checks for negative ones.
     """

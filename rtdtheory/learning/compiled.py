@@ -52,7 +52,7 @@ class CompiledLoop:
         self._model = (
             np.column_stack([outcomes.first[:-1], np.diff(outcomes.first), simulator.draws, states]).astype(np.uint64),
             np.column_stack([keep, outcomes.cost, simulator.discount * ~outcomes.terminal, outcomes.probability]),
-            np.column_stack([other, outcomes.slot, outcomes.next, outcomes.terminal]).astype(np.uint64),
+            np.column_stack([other, outcomes.slot, outcomes.next, simulator.restarts]).astype(np.uint64),
             np.array([(_loops.KINDS.index(t.kind), t.samples, at) for t, at in zip(terms, offsets, strict=False)]),
             np.concatenate(parameters, dtype=float),
             features,

@@ -1,6 +1,7 @@
 """TD(λ) in plain Python: the reference for the compiled loop, and the loop for any other measure."""
 
 from collections import Counter
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class _Row(NamedTuple):
     p: Array
     cost: Array
     ahead: Array  # α·φ(next) for each outcome, or 0 if it is terminal
-    next: list[int]  # −1 if the outcome is terminal
+    next: list[int]  # −1 if a restart follows
     keep: list[float]
     other: list[int]
 
@@ -40,7 +41,7 @@ class _Row(NamedTuple):
 class PlainLoop:
     def __init__(self, simulator: Simulator, region: Box | Ball | None) -> None:
         self._simulator, self._region = simulator, region
-        self._rows = [_row(simulator, state) for state in range(len(simulator.measures))]
+        self._row = lru_cache(maxsize=20_000)(partial(_row, simulator))
 
     def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
         """Take one step of (35)-(36) for each line of uniforms, and return how many were taken.
@@ -49,7 +50,7 @@ class PlainLoop:
         """
         simulator = self._simulator
         for t, (u, gamma) in enumerate(zip(uniforms.tolist(), step_sizes.tolist(), strict=True)):
-            row, phi = self._rows[walker.state], simulator.features[walker.state]
+            row, phi = self._row(walker.state), simulator.features[walker.state]
             difference = phi @ walker.r - row.estimate(row.cost + row.ahead @ walker.r, u)  # (16)
             if not abs(difference) < OVERFLOW:
                 return t
@@ -71,4 +72,12 @@ def _row(simulator: Simulator, state: int) -> _Row:
     p, following, cost, terminal = simulator.outcomes.columns(span)
     ahead = simulator.discount * simulator.features[following] * ~terminal[:, None]
     keep, other = (table[span].tolist() for table in simulator.alias)
-    return _Row(simulator.measures[state], p, cost, ahead, np.where(terminal, -1, following).tolist(), keep, other)
+    return _Row(
+        simulator.measures[state],
+        p,
+        cost,
+        ahead,
+        np.where(simulator.restarts[span], -1, following).tolist(),
+        keep,
+        other,
+    )

@@ -22,10 +22,12 @@ class Simulator:
         self.features = np.array(problem._features(exact=False), order="C")
         self.discount = float(problem.discount)
         self.decay = self.discount * float(problem.trace_decay)
-        self.q = chain.stationary()
+        self.q = problem._q()
+        # With a user's weights, every step ends in a restart from them.
+        self.restarts = self.outcomes.terminal | (problem.weights is not None)
         self.draws = np.array([m.samples if isinstance(m, Sampled) else 0 for m in self.measures])
-        self.width = max(1, int(self.draws.max())) + chain._episodic
-        self.restart = np.cumsum(chain._restart(exact=False))
+        self.width = max(1, int(self.draws.max())) + bool(self.restarts.any())
+        self.restart = np.cumsum(chain._restart(exact=False) if problem.weights is None else self.q)
         self.restart /= self.restart[-1]
 
     @cached_property

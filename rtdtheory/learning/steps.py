@@ -57,19 +57,19 @@ def read_schedule(given: Any) -> Schedule:
 
 def slowest_rate(problem: Problem) -> float:
     """Return the rate, per unit of Σγ, at which risk-neutral TD forgets its start."""
-    q, phi, outcomes = problem.chain.stationary(), problem._features(False), problem._rows(False).outcomes
+    q, phi, outcomes = problem._q(), problem._features(False), problem._rows(False).outcomes
     discount, transitions = float(problem.discount), outcomes.matrix(outcomes.probability)
     phi = phi @ np.linalg.qr(feature_basis(phi, q).to_coefficients)[0]  # drop directions that never move
     slope = resolvent(transitions, discount * float(problem.trace_decay), phi - discount * (transitions @ phi))
     rates = np.linalg.eigvals((phi.T * q) @ slope).real
-    return float(max(rates.min(), 1e-14 * rates.max()))
+    return float(max(abs(rates).min(), 1e-14 * abs(rates).max(), 1e-300))  # a user's weights can make one negative
 
 
 def default_steps(problem: Problem) -> StepSizes:
     """Start as large as the longest trace allows, and hold that until the start is forgotten."""
-    q, outcomes = problem.chain.stationary(), problem._rows(False).outcomes
+    q, outcomes = problem._q(), problem._rows(False).outcomes
     rate, decay = slowest_rate(problem), float(problem.discount) * float(problem.trace_decay)
-    initial = 0.25 * (1 - decay) / (problem._features(False)[q > 0] ** 2).sum(axis=1).max()
+    initial = 0.25 * problem._forgetting(decay) / (problem._features(False)[q > 0] ** 2).sum(axis=1).max()
     # Costs that share a large constant put the solution far away, relative to the noise around it.
     costs = outcomes.cost[q[outcomes.row] > 0]
     distance = math.log(abs(costs).max() / np.ptp(costs)) if np.ptp(costs) else 8

@@ -77,5 +77,5 @@ def td(
         overflowed=trajectory.overflowed,
         step_size=step_size,
         compiled=learner.compiled,
-        notes=problem.chain._departures,
+        notes=problem._departures,
     )

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.errors import InputError
+from rtdtheory.errors import InputError, TooLargeError
 from rtdtheory.numerics.numbers import Array, read_array
+
+MAX_ROWS = 100_000_000
 
 
 class Grid:
@@ -14,6 +16,8 @@ class Grid:
     def __init__(self, given: Any, name: str) -> None:
         self._dense: Array | None = None
         if hasattr(given, "tocoo"):
+            if max(given.shape) > MAX_ROWS:
+                raise TooLargeError(f"{name} has the shape {given.shape}, and the limit on a side is {MAX_ROWS:,}.")
             entries = given.tocoo()
             self.shape, self._places, values = entries.shape, tuple(entries.coords), entries.data
         elif _lists_sparse(given):

@@ -10,8 +10,8 @@ from rtdtheory.errors import InputError
 from rtdtheory.model import stationary
 from rtdtheory.model.arrays import Grid
 from rtdtheory.model.outcomes import Outcomes, Table, checked_table, normalised, read_distribution, read_rows
-from rtdtheory.numerics.linalg import require_exact_size
-from rtdtheory.numerics.numbers import Array, Number, as_kind, zeros
+from rtdtheory.numerics.linalg import require_dense_size, require_exact_size
+from rtdtheory.numerics.numbers import Array, Number, zeros
 
 
 class Chain:
@@ -23,6 +23,7 @@ class Chain:
 
     _start: Array | None
     _first_guess: Array | None = None  # values from which `solve` starts
+    _in_rewards = False  # the source gave rewards, so printed tables show them too
     _has_costs = True  # False for a matrix from a file that gives none
 
     def __init__(self, P: Any, cost: Any, *, states: Sequence[Hashable] | None = None, rescale: bool = False) -> None:
@@ -74,12 +75,18 @@ class Chain:
         """The states' names, in the order of every vector over states."""
         return self._states
 
+    @property
+    def start(self) -> Array | None:
+        """The distribution from which an episode starts, if one was given."""
+        return None if self._start is None else self._restart(exact=False)
+
     def outcomes(self, state: int, exact: bool = False) -> list[tuple[Number, int, Number, bool]]:
         """List the outcomes of the state at this index, ordered by next state and then by cost."""
         return list_outcomes(self._table.form(exact), read_index(state, len(self.states)))
 
     def transitions(self, exact: bool = False) -> Array:
         """Return P as a dense matrix. Terminal outcomes are left out, so their rows sum to less than 1."""
+        require_dense_size(len(self.states))
         outcomes = self._table.form(exact)
         matrix = outcomes.matrix(outcomes.probability)
         return matrix if exact else matrix.toarray()
@@ -108,40 +115,47 @@ class Chain:
         size = len(self.states)
         return normalised(np.ones(size) if self._start is None else self._start, exact)
 
-    @cached_property
-    def _graph(self) -> Any:
-        """Which state can follow which, restarts included."""
+    def _with_restarts(self, exact: bool) -> Any:
+        """Return P. An episodic chain gets one more state, through which it passes from an end to a start."""
         from scipy import sparse
 
-        outcomes = self._table.form(False)
-        graph = outcomes.matrix(np.ones(len(outcomes.next)))
-        if self._episodic:
-            ends = sparse.csr_array(outcomes.row_sums(outcomes.terminal * 1.0)[:, None])
-            graph = graph + ends @ sparse.csr_array(self._restart(False)[None, :])
-        return graph
+        outcomes = self._table.form(exact)
+        matrix = outcomes.matrix(outcomes.probability)
+        if not self._episodic:
+            return matrix
+        ending, start = outcomes.row_sums(outcomes.probability * outcomes.terminal)[:, None], self._restart(exact)[None]
+        if exact:
+            return np.block([[matrix, ending], [start, zeros((1, 1), exact)]])
+        return sparse.block_array([[matrix, sparse.csr_array(ending)], [sparse.csr_array(start), None]], format="csr")
+
+    @cached_property
+    def _classes_with_restarts(self) -> list[Array]:
+        return stationary.closed_classes(self._with_restarts(exact=False))
 
     @cached_property
     def _closed_classes(self) -> list[Array]:
-        return stationary.closed_classes(self._graph)
+        return [states[states < len(self.states)] for states in self._classes_with_restarts]
+
+    @cached_property
+    def _endless(self) -> Array:
+        """The states from which the chain cannot end."""
+        outcomes = self._table.form(False)
+        return stationary.never_ending(outcomes, outcomes.probability > 0, outcomes.terminal)
 
     def _solve_stationary(self, exact: bool) -> Array:
         if len(self._closed_classes) > 1:
             raise InputError(
                 f"The chain has no unique stationary distribution: it has {len(self._closed_classes)} closed "
-                f"classes, {self._name_classes()}. Connect them or keep one; a tabular solve works as it is."
+                f"classes, {self._name_classes()}. Connect them, or give the Problem weights= of your own. "
+                "A tabular solve works as it is."
             )
-        recurrent, outcomes = self._closed_classes[0], self._table.form(exact)
-        stationary.require_stationary_size(len(recurrent))
         if exact:
             require_exact_size(len(self.states))
-        matrix = outcomes.matrix(outcomes.probability)[recurrent][:, recurrent]
-        matrix = matrix if exact else matrix.toarray()
-        if self._episodic:
-            ending = outcomes.row_sums(outcomes.probability * as_kind(outcomes.terminal * 1, exact))
-            matrix += np.outer(ending[recurrent], self._restart(exact)[recurrent])
-        q = zeros(len(self.states), exact)
-        q[recurrent] = stationary.by_elimination(matrix) if exact else stationary.gth(matrix)
-        return q
+        matrix, recurrent = self._with_restarts(exact), self._classes_with_restarts[0]
+        q = zeros(matrix.shape[0], exact)
+        matrix = matrix if len(recurrent) == len(q) else matrix[recurrent][:, recurrent]
+        q[recurrent] = stationary.in_rationals(matrix) if exact else stationary.in_floats(matrix)
+        return q[: len(self.states)] / q[: len(self.states)].sum()
 
     def _name_states(self, indices: Sequence[int] | Array) -> str:
         names = [str(self.states[index]) for index in indices[:8]]
@@ -163,7 +177,10 @@ class Chain:
                 f"{self._name_states(transient)}. They have no weight in the projection or in a verdict, "
                 "and TD does not learn their values."
             )
-        if (length := stationary.period(self._graph[recurrent][:, recurrent])) > 1:
+        if (
+            not self._episodic
+            and (length := stationary.period(self._with_restarts(False)[recurrent][:, recurrent])) > 1
+        ):
             found.append(f"The paper assumes an aperiodic chain, but this one is periodic, with period {length}.")
         if self._episodic:
             origin = "a uniformly drawn state" if self._start is None else "its start distribution"
@@ -175,6 +192,8 @@ def read_names(names: Sequence[Hashable] | None, count: int, what: str) -> Seque
     if names is None:
         return range(count)
     listed = tuple(name.item() if isinstance(name, np.generic) else name for name in names)
+    if not all(isinstance(name, Hashable) for name in listed):
+        raise InputError(f"{what} must hold names such as text, whole numbers or tuples.")
     if len(listed) != count or len(set(listed)) != count:
         raise InputError(f"{what} must hold {count} different names, but it has {len(set(listed))} in {len(listed)}.")
     return listed

@@ -8,7 +8,7 @@ import numpy as np
 from rtdtheory.errors import InputError
 from rtdtheory.model.arrays import Grid
 from rtdtheory.model.chain import Chain, list_by_state, list_outcomes, read_index, read_names, read_start
-from rtdtheory.model.outcomes import MixedTable, Outcomes, checked_table, read_rows
+from rtdtheory.model.outcomes import MixedTable, Outcomes, checked_table, normalised, read_rows
 from rtdtheory.model.policy import Choices
 from rtdtheory.numerics.numbers import Array, Number, as_floats
 
@@ -22,32 +22,36 @@ class MDP:
     `P` is an array with three axes, or a list of sparse matrices. `layout` names the axes, as in
     "action,state,next", and may be left out when the shape decides. `cost` is indexed by
     [state, action] or shaped like `P`; an infinite cost[state, action] takes that action away.
+    `reward` may stand in for `cost`, with the opposite sign.
     """
+
+    _in_rewards = False
 
     def __init__(
         self,
         P: Any,
-        cost: Any,
+        cost: Any = None,
         layout: str | None = None,
         *,
+        reward: Any = None,
         states: Sequence[Hashable] | None = None,
         actions: Sequence[Hashable] | None = None,
         rescale: bool = False,
     ) -> None:
-        transitions, costs = Grid(P, "P"), Grid(cost, "cost")
+        transitions, (costs, sign) = Grid(P, "P"), self._read_costs(cost, reward)
         axes = _read_layout(layout, transitions.shape)
         size, width = transitions.shape[axes[0]], transitions.shape[axes[1]]
         places, probability = transitions.entries()
         state, action, following = (places[axis] for axis in axes)
         offered = np.ones(size * width, dtype=bool)
         if costs.shape == (size, width):
-            offered = as_floats(costs.at(np.divmod(np.arange(size * width), width))) != np.inf
+            offered = sign * as_floats(costs.at(np.divmod(np.arange(size * width), width))) != np.inf
         elif costs.shape not in (transitions.shape, (size,), ()):
             raise InputError(
                 f"cost has the shape {costs.shape}. Give cost[state, action], ({size}, {width}), "
                 f"or an array shaped like P, {transitions.shape}."
             )
-        charged = costs.at(places if len(costs.shape) == 3 else (state, action))
+        charged = sign * costs.at(places if len(costs.shape) == 3 else (state, action)) + 0
         pair = state * width + action
         kept = offered[pair]
         columns = probability[kept], following[kept], charged[kept], np.zeros(kept.sum(), dtype=bool)
@@ -57,16 +61,60 @@ class MDP:
         self._table = checked_table(given, self._choices.name_row, rescale=rescale)
         self._start: Array | None = None
 
+    def _read_costs(self, cost: Any, reward: Any) -> tuple[Grid, int]:
+        if (cost is None) == (reward is None):
+            raise InputError("Give cost or reward, and only one of them.")
+        self._in_rewards = cost is None
+        return (Grid(reward, "reward"), -1) if cost is None else (Grid(cost, "cost"), 1)
+
+    @classmethod
+    def from_pairs(
+        cls, P: Any, state: Any, action: Any, *, cost: Any = None, reward: Any = None, rescale: bool = False
+    ) -> "MDP":
+        """Build from one row of `P`, and one cost or reward, for each pair (state[k], action[k]), as QuantEcon does."""
+        mdp, transitions, pairs = cls.__new__(cls), Grid(P, "P"), [np.asarray(state), np.asarray(action)]
+        costs, sign = mdp._read_costs(cost, reward)
+        if len(transitions.shape) != 2 or {costs.shape, *(index.shape for index in pairs)} != {transitions.shape[:1]}:
+            raise InputError(
+                f"P has the shape {transitions.shape}. Give a matrix, with one state, action and cost per row."
+            )
+        if any(index.dtype.kind not in "iu" or np.any(index < 0) for index in pairs) or np.any(
+            pairs[0] >= transitions.shape[1]
+        ):
+            raise InputError(
+                f"state and action must hold whole numbers from 0, with states below {transitions.shape[1]}."
+            )
+        ids, column = np.unique(pairs[1], return_inverse=True)
+        keys, row_of = np.unique(pairs[0].astype(np.int64) * len(ids) + column, return_inverse=True)
+        if len(keys) < len(row_of):
+            raise InputError("A pair of a state and an action comes twice. Give each one row.")
+        (row, following), probability = transitions.entries()
+        columns = probability, following, sign * costs.at((row,)) + 0, np.zeros(len(row), dtype=bool)
+        mdp._choices = Choices(range(transitions.shape[1]), tuple(ids.tolist()), *np.divmod(keys, max(len(ids), 1)))
+        given = Outcomes.from_entries(len(keys), row_of[row], *columns)
+        mdp._table, mdp._start = checked_table(given, mdp._choices.name_row, rescale=rescale), None
+        return mdp
+
     @classmethod
     def from_outcomes(
-        cls, table: Any, *, start: Any = None, states: Sequence[Hashable] | None = None, rescale: bool = False
+        cls,
+        table: Any,
+        *,
+        start: Any = None,
+        states: Sequence[Hashable] | None = None,
+        actions: Sequence[Hashable] | None = None,
+        rescale: bool = False,
     ) -> "MDP":
         """Build from `table[state][action]`, a list of (probability, next, cost[, terminal]).
 
-        `table[state]` is a list, or a dict keyed by the ids of the actions that the state offers.
+        `table[state]` is a list, or a dict keyed by the ids of the actions that the state offers. `actions`
+        puts those ids in an order of your own.
         """
         offers = [_by_action(offer, state) for state, offer in enumerate(list_by_state(table, "table"))]
-        actions = _ordered(dict.fromkeys(action for offer in offers for action in offer))
+        used = dict.fromkeys(action for offer in offers for action in offer)
+        actions = _ordered(used) if actions is None else read_names(actions, len(actions), "actions")
+        if strays := set(used) - set(actions):
+            raise InputError(f"The table has the action {strays.pop()!r:.60}, which actions does not list.")
         column = {action: index for index, action in enumerate(actions)}
         pairs = sorted((state, column[action]) for state, offer in enumerate(offers) for action in offer)
         mdp = cls.__new__(cls)
@@ -88,6 +136,11 @@ class MDP:
         """The ids of all actions, in the order of the columns of a randomised policy."""
         return self._choices.actions
 
+    @property
+    def start(self) -> Array | None:
+        """The distribution from which an episode starts, if one was given."""
+        return None if self._start is None else normalised(self._start, exact=False)
+
     def outcomes(self, state: int, action: Hashable, exact: bool = False) -> list[tuple[Number, int, Number, bool]]:
         """List the outcomes of the action with this id in the state at this index."""
         index = read_index(state, len(self.states))
@@ -102,7 +155,9 @@ class MDP:
         """
         taken, weights = self._choices.read_policy(policy)
         table = MixedTable(self._table, taken=taken, into=self._choices.state[taken], weights=weights)
-        return Chain._from_table(table, self.states, self._start)
+        chain = Chain._from_table(table, self.states, self._start)
+        chain._in_rewards = self._in_rewards
+        return chain
 
     def __repr__(self) -> str:
         outcomes = len(self._table.form(False).next)

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.errors import InputError
+from rtdtheory.errors import InputError, TooLargeError
+from rtdtheory.numerics.linalg import require_exact_size
 from rtdtheory.numerics.numbers import Array, as_floats, as_kind, is_exact, read_array, read_only, zeros
 
 ROW_SUM_TOLERANCE = 1e-12
+MAX_EXACT_OUTCOMES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,18 @@ class Outcomes:
         """The place of each outcome within its row."""
         return np.arange(len(self.next)) - self.first[self.row]
 
+    def onward(self, states: int) -> Array:
+        """Each outcome's next state, or `states` if it is terminal. Short integers are quicker to read."""
+        if "_onward" not in vars(self):
+            vars(self)["_onward"] = read_only(np.where(self.terminal, states, self.next).astype(np.int32))
+        return vars(self)["_onward"]
+
+    def entries_of(self, rows: Array) -> tuple[Array, Array]:
+        """Return where each of these rows would start if they stood alone, and their outcomes' indices."""
+        lengths = self.first[rows + 1] - self.first[rows]
+        first = np.concatenate([[0], np.cumsum(lengths)])
+        return first, np.repeat(self.first[rows] - first[:-1], lengths) + np.arange(first[-1])
+
     def columns(self, entries: Array | slice) -> tuple[Array, Array, Array, Array]:
         return self.probability[entries], self.next[entries], self.cost[entries], self.terminal[entries]
 
@@ -75,6 +89,7 @@ class Outcomes:
         places, shape = (self.row[go_on], self.next[go_on]), (self.rows, self.rows)
         if not is_exact(weights):
             return sparse.csr_array((weights[go_on], places), shape=shape)
+        require_exact_size(self.rows)
         matrix = zeros(shape, exact=True)
         np.add.at(matrix, places, weights[go_on])
         return matrix
@@ -90,8 +105,20 @@ class Table:
     def form(self, exact: bool) -> Outcomes:
         """Return the outcomes merged, sorted and normalised."""
         if exact not in self._forms:
+            if exact and len(self.form(False).next) > MAX_EXACT_OUTCOMES:
+                raise TooLargeError(
+                    f"Exact work takes at most {MAX_EXACT_OUTCOMES:,} outcomes. Leave out exact=True (--exact)."
+                )
             self._forms[exact] = _canonical(self._convert(exact))
         return self._forms[exact]
+
+    def stored(self) -> Outcomes:
+        """Return outcomes from which both forms come out the same again: as given, unless rows had to be rescaled."""
+        sums = self._given.row_sums(as_floats(self._given.probability))
+        return self._given if abs(sums - 1).max() <= ROW_SUM_TOLERANCE else self._best_form()
+
+    def _best_form(self) -> Outcomes:
+        return self.form(exact=len(self.form(False).next) <= MAX_EXACT_OUTCOMES)
 
     def _convert(self, exact: bool) -> Outcomes:
         given = self._given
@@ -105,11 +132,17 @@ class MixedTable(Table):
         self._source, self._taken, self._into, self._weights = source, taken, into, weights
         self._forms = {}
 
+    def stored(self) -> Outcomes:
+        if len(self._taken) > self._into[-1] + 1:
+            return self._best_form()
+        source = self._source.stored()
+        first, entries = source.entries_of(self._taken)
+        return Outcomes(first, *source.columns(entries))
+
     def _convert(self, exact: bool) -> Outcomes:
         source = self._source.form(exact)
-        lengths = np.diff(source.first)[self._taken]
-        offsets = source.first[self._taken] - (np.cumsum(lengths) - lengths)
-        probability, *others = source.columns(np.repeat(offsets, lengths) + np.arange(lengths.sum()))
+        first, entries = source.entries_of(self._taken)
+        lengths, (probability, *others) = np.diff(first), source.columns(entries)
         probability = probability * np.repeat(as_kind(self._weights, exact), lengths)
         return Outcomes.from_entries(self._into.max() + 1, np.repeat(self._into, lengths), probability, *others)
 
@@ -118,7 +151,9 @@ def _canonical(given: Outcomes) -> Outcomes:
     """Merge outcomes that are equal in next state, cost and flag, and divide each row by its sum."""
     row, (probability, following, cost, terminal) = given.row, given.columns(slice(None))
     if np.any((row[1:] == row[:-1]) & (following[1:] <= following[:-1])):
-        order = np.lexsort((terminal, as_floats(cost), following, row))
+        order = np.argsort(place := row * (following.max() + 1) + following, kind="stable")
+        if np.any(np.diff(place[order]) == 0):
+            order = np.lexsort((terminal, as_floats(cost), place))
         probability, *keys = given.columns(order)
         differs = np.any([key[1:] != key[:-1] for key in (row, *keys)], axis=0)
         heads = np.flatnonzero(np.concatenate([[True], differs]))
@@ -141,7 +176,9 @@ def checked_table(given: Outcomes, name_row: Callable[[int], str], *, rescale: b
         given = Outcomes.from_entries(given.rows, given.row[possible], *given.columns(possible))
     for entry in np.flatnonzero(~np.isfinite(as_floats(given.cost)))[:1]:
         raise InputError(f"{name_row(given.row[entry])} has the cost {given.cost[entry]}. Give a finite cost.")
-    return Table(given)
+    table = Table(given)
+    table.form(exact=False)
+    return table
 
 
 def _require_unit_sums(sums: Array, name_row: Callable[[int], str], *, rescale: bool) -> None:

@@ -57,6 +57,8 @@ class Choices:
         size = len(self.states)
         if isinstance(policy, str) and policy == "uniform" and policy not in self._columns:
             return np.arange(len(self.state)), np.ones(len(self.state))
+        if isinstance(policy, str) and policy == "optimal" and policy not in self._columns:
+            raise InputError("The optimal policy depends on the risk. Pass optimize(mdp, risk, discount).policy.")
         if isinstance(policy, Mapping):
             if strays := set(policy) ^ set(self.states):
                 raise InputError(f"The policy's keys must be the states' names; they differ in {strays.pop()!r}.")

@@ -14,14 +14,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import numpy.typing as npt
 
-from rtdtheory.errors import InputError
+from rtdtheory.errors import InputError, TooLargeError
 
 Array: TypeAlias = npt.NDArray[Any]
 Number: TypeAlias = float | Fraction
 NumberLike: TypeAlias = float | Fraction | str
 
 EPSILON = float(np.finfo(float).eps)
-MAX_DIGITS = 4000
+MAX_DIGITS = 100_000
+_RATIO = re.compile(r"([+-]?[0-9]+)(?:/([0-9]+))?")
 _EXPONENT = re.compile(r"[eE][+-]?([\d_]+)$")
 
 
@@ -52,8 +53,10 @@ def _read(given: object, name: str) -> Number:
 def _parse(text: str, name: str) -> Fraction:
     exponent = _EXPONENT.search(text)
     if len(text) > MAX_DIGITS or (exponent and len(exponent[1].lstrip("0")) > 3):
-        raise InputError(f"{name} is {text!r:.60}, which is too long or beyond 1e±308. Round or rescale it.")
+        raise TooLargeError(f"{name} is {text!r:.60}, which is too long or beyond 1e±308. Round or rescale it.")
     try:
+        if ratio := _RATIO.fullmatch(text):  # through Decimal, as `int` refuses more than 4,300 digits
+            return Fraction(int(Decimal(ratio[1])), int(Decimal(ratio[2] or 1)))
         return Fraction(text)
     except (ValueError, ZeroDivisionError):
         raise InputError(f"{name} is {text!r:.60}, not a finite number. Write it like 0.25 or 1/4.") from None

@@ -49,7 +49,7 @@ def require_coherent(rows: RiskRows, *, support: bool = False) -> None:
     The package leaves out impossible outcomes before it calls a measure, so what a function makes of
     them changes no result. With `support`, that is tested too: absolute continuity.
     """
-    for block in rows.blocks:
+    for block in [] if rows.risk._traits.coherent else rows.blocks:
         for measure, _ in leaves(block.measure):
             if measure._traits.coherent:
                 continue

@@ -9,11 +9,8 @@ from rtdtheory.numerics.numbers import Number, read_number, show
 
 def read_discount(given: Any) -> Number:
     discount = read_number(given, "discount")
-    if discount < 0 or float(discount) >= 1:
-        raise InputError(
-            f"discount={show(discount)} is out of range. It is the weight of the next stage, at least 0 and "
-            "below 1: without discounting, the cost of a chain that never ends has no finite value."
-        )
+    if not 0 <= discount <= 1 or float(discount) == 1 != discount:
+        raise InputError(f"discount={show(discount)} is out of range. It is the weight of the next stage, in [0, 1].")
     return discount
 
 

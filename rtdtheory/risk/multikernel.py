@@ -9,6 +9,7 @@ from rtdtheory.errors import InputError, NotRationalError, SolverError
 from rtdtheory.model.chain import read_index
 from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics import hull, membership
+from rtdtheory.numerics.linalg import require_dense_size
 from rtdtheory.numerics.numbers import (
     Array,
     NumberLike,
@@ -93,6 +94,7 @@ class Multikernel:
         """
         if isinstance(self._model, MDP):
             raise InputError("A worst-case matrix needs one row per state. Fix a policy first: mdp.chain(policy).")
+        require_dense_size(self._rows.states)
         outcomes, values = self._rows.outcomes, as_kind(read_array(v, "v"), self._exact)
         if values.shape != (outcomes.rows,):
             raise InputError(f"v has the shape {values.shape}. Give one value for each of the {outcomes.rows} states.")

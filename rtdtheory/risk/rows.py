@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from rtdtheory.model.outcomes import Outcomes
 from rtdtheory.numerics.numbers import Array, zeros
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.combinations import read_measure
+
+_BLOCK_OUTCOMES = 200_000  # so that a block's working arrays stay small
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,19 @@ class RiskRows:
             raise InputError(f"{model!r:.60} is not a model. Build one with Chain(P, cost), MDP or load.")
         self.outcomes: Outcomes = model._table.form(exact)
         self.state = model._choices.state if isinstance(model, MDP) else np.arange(self.outcomes.rows)
-        self.blocks: list[Block] = []
-        lengths = np.diff(self.outcomes.first)
-        for measure, rows in self._bind(read_measure(risk), len(model.states)):
+        self.risk, self.states = read_measure(risk), len(model.states)
+        self._bound = self._bind(self.risk, self.states)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        blocks, lengths = [], np.diff(self.outcomes.first)
+        for measure, rows in self._bound:
             for length in np.unique(lengths[rows]):
-                alike = rows[lengths[rows] == length]
-                entries = self.outcomes.first[alike, None] + np.arange(length)
-                self.blocks.append(Block(measure, alike, entries, self.outcomes.probability[entries]))
+                alike, step = rows[lengths[rows] == length], max(1, _BLOCK_OUTCOMES // length)
+                for some in (alike[start : start + step] for start in range(0, len(alike), step)):
+                    entries = self.outcomes.first[some, None] + np.arange(length)
+                    blocks.append(Block(measure, some, entries, self.outcomes.probability[entries]))
+        return blocks
 
     def _bind(self, risk: RiskMeasure, states: int) -> list[tuple[RiskMeasure, Array]]:
         if risk._traits.anonymous:
@@ -56,7 +65,7 @@ class RiskRows:
     @property
     def noise(self) -> float:
         """The relative error to allow for in a float value. A user's measure may hide a numerical solver."""
-        return 0.0 if all(block.measure._traits.coherent for block in self.blocks) else 1e-9
+        return 0.0 if self.risk._traits.coherent else 1e-9
 
     def worst_cases(self, costs: Array) -> Array:
         """Return each outcome's weight in its row's worst case, given each outcome's cost."""

@@ -1,8 +1,10 @@
 """σᴺ, the mean of the plug-in estimate (50). It is a coherent measure, and TD converges to its values."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from rtdtheory.risk.distortions import rank_weights
 
 MAX_DRAWS = 100_000
 MAX_EXACT_DRAWS = 2000
+_COMPILED_FROM = 20_000  # outcomes
 _BATCH = 500_000  # entries in the largest array made at once
 
 
@@ -48,7 +51,10 @@ class Sampled(Vectorised):
             return self._by_part._worst_cases(p, v)
         if isinstance(self.base, MeanAbsoluteDeviation):
             return Sampled(self.base._as_semideviation, self.samples)._worst_cases(p, v)
-        if self._pairs_are_quicker(p.shape[1]):
+        first_order = isinstance(self.base, Semideviation) and self.base.order == 1
+        if first_order and not is_exact(p) and p.size >= _COMPILED_FROM and self.samples <= 5 and p.shape[1] <= 30:
+            return _compiled_semideviation(self, p, v)
+        if first_order and self.samples < p.shape[1] and multinomial.count_samples(p.shape[1], self.samples) > 500:
             return np.array([_semideviation_by_pairs(self, *row) for row in zip(p, v, strict=True)])
         return self._average(p, v, lambda base: base._worst_cases, p.shape[1])
 
@@ -89,10 +95,6 @@ class Sampled(Vectorised):
             upper, lower = (np.concatenate([ends[0], side, ends[1]]) for side in (weights[:, 0], weights[::-1, 1]))
             self._tables[exact] = upper, lower
         return self._tables[exact]
-
-    def _pairs_are_quicker(self, outcomes: int) -> bool:
-        first_order = isinstance(self.base, Semideviation) and self.base.order == 1
-        return first_order and self.samples < outcomes and multinomial.count_samples(outcomes, self.samples) > 500
 
     def _average(self, p: Array, v: Array, method: Callable[[RiskMeasure], Any], width: int) -> Array:
         """Average a method of the base over all samples. It gives one number, or one for each outcome."""
@@ -178,9 +180,7 @@ def _semideviation_by_pairs(measure: Sampled, p: Array, v: Array) -> Array:
     multinomial.require_listable(
         len(p), draws - 2, slow=exact, advice=f"That is the short list for {measure}: use fewer samples."
     )
-    if not exact:
-        # The symmetry needs ties to fall the same way in every order of summation, so use integers.
-        v = np.rint((v - v.min()) / (np.ptp(v) or 1) * (2**61 // draws)).astype(np.int64)
+    v = v if exact else _as_integers(v, draws)
     listed = list(multinomial.samples(len(p), draws - 2))
     sums = np.concatenate([(v[drawn] @ counts.T).ravel() for drawn, counts in listed] or [v[:1] * 0])
     chances = [multinomial.probabilities(p[drawn], counts).ravel() for drawn, counts in listed] or [p[:1] * 0 + 1]
@@ -188,3 +188,26 @@ def _semideviation_by_pairs(measure: Sampled, p: Array, v: Array) -> Array:
     below = np.concatenate([p[:1] * 0, np.cumsum(np.concatenate(chances)[order])])
     above_mean = below[np.searchsorted(sums[order], (draws - 1) * v[:, None] - v[None, :])]
     return p * (1 + like(p, measure.base.beta) * (draws - 1) / draws * ((above_mean - above_mean.T) @ p))
+
+
+def _as_integers(v: Array, draws: int) -> Array:
+    """The symmetry needs ties to fall the same way in every order of summation, which only integers ensure."""
+    spread = np.ptp(v, axis=-1, keepdims=True)
+    return np.rint((v - v.min(axis=-1, keepdims=True)) / np.where(spread > 0, spread, 1) * (2**61 // draws)).astype(
+        np.int64
+    )
+
+
+def _compiled_semideviation(measure: Sampled, p: Array, v: Array) -> Array:
+    from rtdtheory.risk._sweeps import above_the_mean
+
+    assert isinstance(measure.base, Semideviation)
+    listed = Counter(tuple(sorted(draws)) for draws in product(range(p.shape[1]), repeat=measure.samples - 2))
+    others, ways, tilt = (
+        np.array(list(listed), dtype=np.int64),
+        np.array(list(listed.values()), float),
+        np.zeros(p.shape),
+    )
+    room = np.zeros(len(ways), np.int64), np.zeros(len(ways))
+    above_the_mean(np.ascontiguousarray(p), _as_integers(v, measure.samples), others, ways, tilt, *room)
+    return p * (1 + float(measure.base.beta) * (1 - 1 / measure.samples) * tilt)

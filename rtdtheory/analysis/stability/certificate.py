@@ -38,6 +38,7 @@ class Draft:
             "features": problem._features(exact=True),
             "discount": as_fraction(problem.discount),
             "trace_decay": as_fraction(problem.trace_decay),
+            **({} if problem.weights is None else {"weights": dynamics.exact_q}),
         }
         details = {k: [x.get(s) for s in states] if isinstance(x, Mapping) else x for k, x in self.details.items()}
         return _plain({

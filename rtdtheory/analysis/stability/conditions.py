@@ -17,6 +17,8 @@ from rtdtheory.numerics.numbers import as_fraction, identity
 
 def paper_margin(dynamics: Dynamics, sets: RowSets) -> Fraction | None:
     """1 − α√(1 + κ) for λ = 0, and 1 − α(1 + κ) otherwise, if positive."""
+    if not dynamics.plain:
+        return None
     discount, kappa = as_fraction(dynamics.problem.discount), max(map(max, sets.kappas.values()))
     if dynamics.problem.trace_decay:
         return _short(1 - discount * (1 + kappa))
@@ -25,6 +27,8 @@ def paper_margin(dynamics: Dynamics, sets: RowSets) -> Fraction | None:
 
 def chi_square_margin(dynamics: Dynamics, chi_square: Fraction) -> Fraction | None:
     """(1 − α)(1 − αχ/√((1 − α²)(1 − α²λ²))), if positive."""
+    if not dynamics.plain:
+        return None
     discount, decay = as_fraction(dynamics.problem.discount), as_fraction(dynamics.problem.trace_decay)
     share = _one_less_the_root(discount**2 * chi_square / ((1 - discount**2) * (1 - (discount * decay) ** 2)))
     return None if share is None else (1 - discount) * share

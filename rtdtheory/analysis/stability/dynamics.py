@@ -20,8 +20,10 @@ from rtdtheory.numerics.basis import feature_basis
 from rtdtheory.numerics.linalg import solve_regular
 from rtdtheory.numerics.numbers import Array, as_floats, as_fraction, as_fractions, as_kind, scalar
 from rtdtheory.problem import Problem
+from rtdtheory.risk.rows import RiskRows
 
 MAX_PROVED_STATES = 120
+MAX_SEARCHED_STATES = 5000
 MAX_FEATURES = 120
 
 
@@ -48,12 +50,22 @@ class Frame:
     """The arrays of the dynamics in one kind of number."""
 
     def __init__(self, problem: Problem, basis: Array, exact: bool) -> None:
-        self.problem, self.exact, self.rows = problem, exact, problem._rows(exact)
-        self.basis = as_kind(basis, exact)
-        self.psi, self.gram = problem._features(exact) @ self.basis, self.basis.T @ self.basis
-        outcomes = self.rows.outcomes
-        # Each outcome's cost-to-go is lifted @ (1, x).
-        self.lifted = np.column_stack([outcomes.cost, scalar(problem.discount, exact) * outcomes.future(self.psi)])
+        self.problem, self.exact, self.basis = problem, exact, as_kind(basis, exact)
+        self.gram = self.basis.T @ self.basis
+
+    @property
+    def rows(self) -> RiskRows:
+        return self.problem._rows(self.exact)
+
+    @cached_property
+    def psi(self) -> Array:
+        return self.problem._features(self.exact) @ self.basis
+
+    @cached_property
+    def lifted(self) -> Array:
+        """Each outcome's cost-to-go is its line of this, times (1, x)."""
+        outcomes, discount = self.rows.outcomes, scalar(self.problem.discount, self.exact)
+        return np.column_stack([outcomes.cost, discount * outcomes.future(self.psi)])
 
     def row(self, state: int) -> tuple[Array, Array]:
         span = self.rows.outcomes.span(state)
@@ -75,9 +87,13 @@ class Dynamics:
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self.problem, self.clock = problem, clock
-        self.q = problem.chain.stationary()
-        self.live = problem.chain._closed_classes[0]  # the other states have no weight
+        self.q = problem._q()
+        # The other states have no weight.
+        self.live = problem.chain._closed_classes[0] if problem.weights is None else np.flatnonzero(self.q)
         self.provable = len(self.q) <= MAX_PROVED_STATES
+        self.plain = problem.weights is None and problem.discount < 1  # as the two formulas require
+        if (columns := len(self.q) if problem.features is None else problem.features.shape[1]) > MAX_FEATURES:
+            raise TooLargeError(f"certify takes at most {MAX_FEATURES} features, and this problem has {columns:,}.")
         self.floats = Frame(problem, self._basis, exact=False)
         self.rank = self._basis.shape[1]
         self.weights = _smooth(problem, self.q[:, None] * self.floats.psi, False, transpose=True).T
@@ -103,7 +119,7 @@ class Dynamics:
 
     @cached_property
     def exact_q(self) -> Array:
-        return self.problem.chain.stationary(exact=True) if self.provable else as_fractions(self.q)
+        return self.problem._q(exact=True) if self.provable else as_fractions(self.q)
 
     @cached_property
     def exact_weights(self) -> Array:
@@ -126,6 +142,11 @@ class Dynamics:
         except (NotRationalError, TooLargeError):
             return False
         return True
+
+    @property
+    def one_solution(self) -> bool:
+        """Whether the equation is (3) with a discount, which has exactly one solution."""
+        return self.rank == len(self.q) and self.problem.discount < 1
 
     def jacobian(self, means: Array) -> Array:
         """Return J in floats, for one Y or a stack of them."""

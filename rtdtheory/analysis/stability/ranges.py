@@ -17,6 +17,7 @@ from rtdtheory.results import Result
 _DISCOUNTS = [Fraction(k, 1000) for k in (*range(0, 1000, 100), 950, 980, 990, 999)]
 _TRACE_DECAYS = [Fraction(k, 10) for k in range(11)]
 _FINEST = Fraction(1, 1000)
+_Limits = tuple[float | None, float | None]  # of the paper's condition, and of the χ² condition
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,23 +53,23 @@ def certified_ranges(problem: Problem, *, time_limit: NumberLike = 60) -> Ranges
         search = Search(Dynamics(replace(problem, **{name: value}), Clock(max(clock.left / 8, 0))))  # type: ignore[arg-type]
         return "certified" if search.run() else "undecided" if search.unstable is None else "unstable"
 
-    # α²χ² = (1 − α²)(1 − α²λ²) is a quadratic in α², and linear in λ².
-    middle, room = 1 + decay**2 + chi_square, 1 - alpha**2 * chi_square / (1 - alpha**2)
-    by_discount = (
-        1 / (1 + kappa) if decay else 1 / math.sqrt(1 + kappa),
-        math.sqrt(2 / (middle + math.sqrt(middle**2 - 4 * decay**2))),
-    )
-    by_decay = (
-        math.inf if alpha * (1 + kappa) < 1 else 0.0 if alpha**2 * (1 + kappa) < 1 else None,
-        None if room <= 0 else math.sqrt(room) / alpha if alpha else math.inf,
-    )
+    by_discount, by_decay = _formula_limits(alpha, decay, kappa, chi_square)
+    decays = [*_TRACE_DECAYS, as_fraction(problem.trace_decay)]
+    if problem.weights is not None:  # no formula holds, and traces are refused
+        by_discount, by_decay, decays = (None, None), (None, None), [Fraction(0)]
     return Ranges(
         discount=_scan(lambda x: outcome("discount", x), [*_DISCOUNTS, as_fraction(problem.discount)], *by_discount),
-        trace_decay=_scan(
-            lambda x: outcome("trace_decay", x),
-            [*_TRACE_DECAYS, as_fraction(problem.trace_decay)],
-            *(None if limit is None else min(limit, 1.0) for limit in by_decay),
-        ),
+        trace_decay=_scan(lambda x: outcome("trace_decay", x), decays, *by_decay),
+    )
+
+
+def _formula_limits(alpha: float, decay: float, kappa: float, chi_square: float) -> tuple[_Limits, _Limits]:
+    """Solve each condition for α, and for λ. α²χ² = (1 − α²)(1 − α²λ²) is quadratic in α², and linear in λ²."""
+    middle, room = 1 + decay**2 + chi_square, 1 - alpha**2 * chi_square / (1 - alpha**2) if alpha < 1 else 0
+    paper = 1 / (1 + kappa) if decay else 1 / math.sqrt(1 + kappa)
+    return (paper, math.sqrt(2 / (middle + math.sqrt(middle**2 - 4 * decay**2)))), (
+        1.0 if alpha * (1 + kappa) < 1 else 0.0 if alpha**2 * (1 + kappa) < 1 else None,
+        None if room <= 0 else 1.0 if alpha**2 < room else math.sqrt(room) / alpha,
     )
 
 

@@ -40,7 +40,7 @@ def all_solutions(problem: Problem, *, time_limit: NumberLike = 60) -> list[List
     clock, standing = read_clock(time_limit), conditions(require_problem(problem), exact=True)
     if standing.margin is not None and len(problem.chain._closed_classes) == 1:
         return [labelled(solve(problem, exact=True), "stable", None)]
-    if problem.features is None and len(problem.chain._closed_classes) > 1:
+    if problem.features is None and problem.weights is None and len(problem.chain._closed_classes) > 1:
         return [labelled(solve(problem, exact=True), "unknown", None)]
     dynamics = Dynamics(problem, clock)
     if not dynamics.provable:
@@ -50,7 +50,7 @@ def all_solutions(problem: Problem, *, time_limit: NumberLike = 60) -> list[List
     sets = RowSets(dynamics)
     if not sets.exact:
         raise NotRationalError(f"{problem.risk} has no rational values, so its solutions cannot be listed. Use solve.")
-    if dynamics.rank == len(problem.chain.states):
+    if dynamics.one_solution:
         return [the_only_solution(dynamics, sets)]
     if (points := row_points(dynamics, sets)) is None:
         raise TooLargeError(f"A row's envelope has more than {MAX_VERTICES} vertices that matter. Use solve.")

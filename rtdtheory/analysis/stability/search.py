@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdtheory.analysis.stability import conditions, local, lyapunov, relaxation
 from rtdtheory.analysis.stability.certificate import Draft
-from rtdtheory.analysis.stability.dynamics import MAX_FEATURES, Dynamics
+from rtdtheory.analysis.stability.dynamics import MAX_SEARCHED_STATES, Dynamics
 from rtdtheory.analysis.stability.lyapunov import Lyapunov
 from rtdtheory.analysis.stability.pieces import Pieces, all_pieces, row_points
 from rtdtheory.analysis.stability.row_sets import RowSets
@@ -50,8 +50,8 @@ class Search:
         return self._from_margin(2, sharper, exact=exact)
 
     def _by_search(self) -> Contraction | None:
-        if self.dynamics.rank > MAX_FEATURES:
-            raise TooLargeError(f"Beyond the two formulas, the search takes at most {MAX_FEATURES} features.")
+        if len(self.dynamics.q) > MAX_SEARCHED_STATES:
+            raise TooLargeError(f"Beyond the two formulas, the search takes at most {MAX_SEARCHED_STATES:,} states.")
         if not self._look_for_instability(rounds=3):
             # Ellipsoids come first where vertices are slow to list, or would give up exactness.
             early = len(self.sets.measures) > 20 or not self.sets.exact
@@ -94,7 +94,7 @@ class Search:
 
     @cached_property
     def pieces(self) -> Pieces:
-        if (points := row_points(self.dynamics, self.sets)) is None:
+        if len(self.dynamics.q) > MAX_SEARCHED_STATES or (points := row_points(self.dynamics, self.sets)) is None:
             raise TooLargeError("The pieces of Ū cannot be listed, as an envelope is curved or has too many vertices.")
         return all_pieces(points, self.dynamics.clock)
 

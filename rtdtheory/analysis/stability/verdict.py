@@ -12,12 +12,12 @@ import numpy as np
 
 from rtdtheory.analysis.stability import roots
 from rtdtheory.analysis.stability.certificate import Draft
-from rtdtheory.analysis.stability.dynamics import Dynamics
+from rtdtheory.analysis.stability.dynamics import MAX_SEARCHED_STATES, Dynamics
 from rtdtheory.analysis.stability.local import Unstable
 from rtdtheory.analysis.stability.lyapunov import Candidate
 from rtdtheory.analysis.stability.roots import ListedSolution
 from rtdtheory.analysis.stability.search import METHODS, Search
-from rtdtheory.errors import InputError, NoSolutionError, TooLargeError
+from rtdtheory.errors import InputError, NoSolutionError, SolverError, TooLargeError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.outcomes import Table
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, as_fractions, as_kind, identity
@@ -129,10 +129,12 @@ def _without_contraction(search: Search, standing: Conditions) -> Certification:
 def _solutions(search: Search) -> tuple[tuple[ListedSolution, ...], bool]:
     """Return this problem's solutions, and whether they are all."""
     dynamics, found = search.dynamics, tuple[ListedSolution, ...]()
-    unique = dynamics.rank == len(dynamics.q)
+    unique = dynamics.one_solution
+    if len(dynamics.q) > MAX_SEARCHED_STATES:
+        return found, False
     with contextlib.suppress(TooLargeError):
         if unique or dynamics.rank > 3 or search.obstacle:
-            with contextlib.suppress(NoSolutionError):
+            with contextlib.suppress(NoSolutionError, SolverError):
                 dynamics.clock.check()
                 found = (roots.the_only_solution(dynamics, search.sets),)
             settled = found and found[0].stability == "stable" and "pieces" not in vars(search)
@@ -144,7 +146,11 @@ def _solutions(search: Search) -> tuple[tuple[ListedSolution, ...], bool]:
 
 def _about(solutions: tuple[ListedSolution, ...], complete: bool) -> str:
     if not solutions:
-        return "This problem has no solution: no piece holds its own zero." if complete else "No solution was found."
+        return (
+            "This problem has no solution: no piece holds its own zero."
+            if complete
+            else "No solution of this problem is known."
+        )
     words = {"stable": "locally stable", "unstable": "unstable", "unknown": "of unknown stability"}
     kinds = [words[solution.stability] for solution in solutions]
     if any(solution.continuum for solution in solutions):

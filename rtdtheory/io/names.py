@@ -1,0 +1,21 @@
+"""Names of states and actions as JSON or TOML data: text, whole numbers, and tuples of those as lists."""
+
+from typing import Any
+
+from rtdtheory.errors import InputError
+
+
+def to_plain(name: Any) -> Any:
+    if isinstance(name, tuple | range):
+        return [to_plain(part) for part in name]
+    if type(name) not in (int, str):
+        raise InputError(f"The name {name!r:.60} cannot be saved. Use text, whole numbers, or tuples of those.")
+    return name
+
+
+def from_plain(data: Any, depth: int = 0) -> Any:
+    if isinstance(data, list) and depth < 10:
+        return tuple(from_plain(part, depth + 1) for part in data)
+    if type(data) not in (int, str):
+        raise InputError(f"{data!r:.60} is not a name. Use text or a whole number.")
+    return data

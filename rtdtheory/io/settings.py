@@ -1,0 +1,111 @@
+"""A model with the settings that make a problem of it, from a problem file or from flags."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rtdtheory.equations.control import optimize
+from rtdtheory.errors import InputError
+from rtdtheory.io.matrices import load_features, load_policy, load_weights
+from rtdtheory.io.tables import read_id
+from rtdtheory.model.chain import Chain
+from rtdtheory.model.features import polynomial
+from rtdtheory.model.mdp import MDP
+from rtdtheory.problem import Problem
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.sampled import Sampled
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`policy`, `features` and `weights` are as the library takes them, or text: a keyword or a file's path."""
+
+    model: Chain | MDP
+    risk: RiskMeasure | None = None
+    discount: Any = None
+    trace_decay: Any = 0
+    policy: Any = None
+    features: Any = None
+    weights: Any = None
+    sources: tuple[str, ...] = ()  # the files that a problem file took its model from
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Settings":
+        names = "risk", "discount", "trace_decay", "features", "weights"
+        return cls(model=problem.chain, **{name: getattr(problem, name) for name in names})
+
+    @property
+    def complete(self) -> bool:
+        has_chain = isinstance(self.model, Chain) or self.policy is not None or len(self.model.actions) == 1
+        return has_chain and self.risk is not None and self.discount is not None
+
+    def required_risk(self) -> RiskMeasure:
+        if self.risk is None:
+            raise InputError("Name a risk measure, as in --risk 'cvar(tail=0.5)' or --risk expectation.")
+        return self.risk
+
+    def required_discount(self) -> Any:
+        if self.discount is None:
+            raise InputError("Give the discount, as in --discount 0.9.")
+        return self.discount
+
+    def read_policy(self, exact: bool = False) -> Any:
+        """Return the policy in a form that `MDP.chain` takes. An action's own name wins over a keyword or a file."""
+        if not isinstance(mdp := self.model, MDP):
+            raise InputError("This model has no actions. Leave out the policy (--policy).")
+        if not isinstance(self.policy, str) or self.policy in (*mdp.actions, "uniform"):
+            return self.policy
+        if self.policy == "optimal":
+            return optimize(mdp, self.required_risk(), self.required_discount(), exact=exact).policy
+        if (action := read_id(self.policy)) not in mdp.actions and (os.path.exists(self.policy) or "." in str(action)):
+            return load_policy(self.policy, mdp)
+        return action
+
+    def under_policy(self, exact: bool = False) -> Chain | MDP:
+        policy = None if self.policy is None else self.read_policy(exact)
+        return self.model.chain(policy) if isinstance(self.model, MDP) and policy is not None else self.model
+
+    def read_features(self) -> Any:
+        if not isinstance(given := self.features, str):
+            return given
+        if given == "tabular":
+            return None
+        kind, _, degree = given.partition(":")
+        if kind == "polynomial" and degree.isdecimal() and len(degree) < 10:
+            return polynomial(len(self.model.states), int(degree))
+        if not os.path.exists(given):
+            raise InputError(
+                f"The features {given:.200} are not tabular, polynomial:D (as in polynomial:2), or a file that exists."
+            )
+        return load_features(given, self.model.states)
+
+    def read_weights(self) -> Any:
+        if not isinstance(self.weights, str) or self.weights == "uniform":
+            return self.weights
+        return None if self.weights == "stationary" else load_weights(self.weights, self.model.states)
+
+    def problem(self, exact: bool = False) -> Problem:
+        risk, chain = self.required_risk(), self.under_policy(exact)
+        if isinstance(chain, MDP):
+            if len(chain.actions) > 1:
+                ids = ", ".join(map(str, chain.actions[:12]))
+                raise InputError(
+                    f"This model has actions. Give --policy: an action's id ({ids}), uniform, optimal or a file."
+                )
+            chain = chain.chain("uniform")
+        numbers = {"discount": self.required_discount(), "trace_decay": self.trace_decay}
+        return Problem(chain, risk, self.read_features(), weights=self.read_weights(), **numbers)
+
+
+def resampled(risk: RiskMeasure | None, samples: Any) -> RiskMeasure | None:
+    """Sample the measure, or replace its number of samples if it is sampled already."""
+    if risk is None or samples is None:
+        return risk
+    return Sampled(risk.base if isinstance(risk, Sampled) else risk, samples)
+
+
+def beside(file: Path, setting: Any, keywords: tuple[Any, ...]) -> Any:
+    """A path in a problem file is relative to that file."""
+    is_path = isinstance(setting, str) and setting not in keywords and not setting.startswith("polynomial:")
+    return str(file.parent / setting) if is_path and read_id(setting) not in keywords else setting
