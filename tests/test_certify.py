@@ -296,3 +296,9 @@ def test_solve_and_verify_add_the_verdict_when_the_conditions_fail(cli):
     assert "certify says fails" in cli("solve", "--discount", "0.95")[1]
     assert "certify says certified" in json.loads(cli("verify", "--discount", "0.7", "--json")[1])["notes"][-1]
     assert "run rtdtheory certify" in cli("solve", "--discount", "0.95", "--features", "polynomial:4")[1]
+
+
+def test_a_table_of_many_states_inside_the_conditions():
+    problem = rt.Problem(rt.examples.random_chain(40, 3), PAPER, discount=0.5)
+    result = rt.certify(problem)
+    assert (result.step, result.evidence) == (1, "exact") and np.array_equal(result.lyapunov, np.eye(40))

@@ -208,6 +208,7 @@ def test_the_command_and_the_optimal_policy_elsewhere(cli, tmp_path):
     assert status == 0 and "value (reward)" in out and "wait     -26.244        26.244" in out
     found = json.loads(cli("optimize", *flags, "--exact", "--json")[1])
     assert (found["values"][0], found["policy"], found["error_bound"]) == ("-6561/250", ["wait"] * 3, "0")
+    assert (found["states"], found["actions"]) == ([0, 1, 2], ["wait", "cut"])
     for choice in ("optimal", policy):
         assert json.loads(cli("solve", *flags, "--policy", choice, "--exact", "--json")[1])["values"] == found["values"]
     assert [cli(command, *flags, "--policy", "optimal")[0] for command in ("kappa", "verify", "certify")] == [0, 0, 0]

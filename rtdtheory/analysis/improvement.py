@@ -1,5 +1,6 @@
 """Approximate policy iteration: improve a policy from its fitted values, and measure what that loses."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from rtdtheory.risk.limits import read_discount
 class Improvement(Result):
     policy: Array  # the last policy
     values: Array  # its true values
+    states: Sequence[Hashable]
     coefficients: Array  # the fit from which it was chosen
     loss: float  # the most by which its true value exceeds the optimal one in any state
     losses: tuple[float, ...]  # of each policy after the first; they need not fall
@@ -75,6 +77,7 @@ def approximate_policy_iteration(
     return Improvement(
         policy=policy,
         values=values,
+        states=mdp.states,
         coefficients=coefficients,
         loss=losses[-1],
         losses=tuple(losses),

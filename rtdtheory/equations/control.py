@@ -1,5 +1,6 @@
 """`optimize`: the policy of least nested risk."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -26,7 +27,9 @@ _PATIENCE = 3
 class Optimum(Result):
     values: Array  # the least nested risk from each state
     policy: Array  # an action's id for each state, which `mdp.chain` takes
-    action_values: Array  # [state, action], in the order of `mdp.actions`; infinite where it is not offered
+    action_values: Array  # [state, action]; infinite where it is not offered
+    states: Sequence[Hashable]  # the names of its rows
+    actions: Sequence[Hashable]  # and of its columns
     error_bound: Number  # on every value, and action value of like size; the policy is within twice this of optimal
     status: str  # "exact", "converged", or "rounding" if floats cannot reach the tolerance
     method: str
@@ -195,6 +198,8 @@ class Control:
             values=values,
             policy=self.ids(sweep.chosen),
             action_values=table,
+            states=mdp.states,
+            actions=mdp.actions,
             error_bound=Fraction(0) if self._exact else float(sweep.bound),
             start_value=None if mdp._start is None else normalised(mdp._start, self._exact) @ values,
             **rest,

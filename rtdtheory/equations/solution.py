@@ -1,5 +1,6 @@
 """`solve`: the fixed point that TD should reach."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -23,6 +24,7 @@ class Solution(Result):
 
     coefficients: Array  # r, of least norm if the features lack full rank
     values: Array  # Φr
+    states: Sequence[Hashable]  # the name of each value's state
     residual: Number  # ‖v − Tv‖ for (3), else ‖LP̄(Φr − TΦr)‖
     status: str  # "exact" if the residual is 0 in rationals, "converged" if it is at rounding level
     equation: str  # "(3)", "(6)" or "(41)"
@@ -59,6 +61,7 @@ def solve(problem: Problem, exact: bool = False) -> Solution:
     return Solution(
         coefficients=equation.basis.to_coefficients @ x,
         values=equation.psi @ x,
+        states=problem.chain.states,
         residual=residual,
         status="exact" if exact else "converged",
         equation=name,
@@ -90,6 +93,7 @@ def _tabular_solution(problem: Problem, standing: Conditions, exact: bool) -> So
     return Solution(
         coefficients=coefficients,
         values=values,
+        states=problem.chain.states,
         residual=residual,
         status="exact" if exact else "converged",
         equation="(3)",

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.errors import InputError
+from rtdtheory.errors import InputError, TooLargeError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import Array, read_count, read_seed
+
+MAX_OUTCOMES = 100_000_000
 
 
 def random_chain(states: int, successors: int | None = None, *, seed: Any = 0) -> Chain:
@@ -16,10 +18,10 @@ def random_chain(states: int, successors: int | None = None, *, seed: Any = 0) -
     One successor of each state lies on a cycle through all states. Rows are uniform on the simplex.
     """
     size, rng = read_count(states, "states"), read_seed(seed)
-    tour = rng.permutation(size)
+    count, tour = _read_successors(successors, size), rng.permutation(size)
     onward = np.empty(size, dtype=np.int64)
     onward[tour] = np.roll(tour, -1)
-    return Chain(_transitions(onward, _read_successors(successors, size), rng), rng.random(size))
+    return Chain(_transitions(onward, count, rng), rng.random(size))
 
 
 def garnet(states: int, actions: int, successors: int, *, seed: Any = 0) -> MDP:
@@ -32,6 +34,10 @@ def garnet(states: int, actions: int, successors: int, *, seed: Any = 0) -> MDP:
 
 def _read_successors(given: int | None, states: int) -> int:
     count = states if given is None else read_count(given, "successors")
+    if states * count > MAX_OUTCOMES:
+        raise TooLargeError(
+            f"{states:,} states with {count:,} successors each exceed the limit of {MAX_OUTCOMES:,} outcomes."
+        )
     if count > states:
         raise InputError(f"successors={count} is more than the {states} states. Ask for at most {states}.")
     return count

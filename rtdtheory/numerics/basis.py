@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.numerics.linalg import row_reduce, solve_regular
+from rtdtheory.numerics.linalg import product, row_reduce, solve_regular
 from rtdtheory.numerics.numbers import Array, is_exact
 
 # Singular values below the first share of the largest are rounding noise. Up to the second, floats
@@ -40,12 +40,12 @@ def feature_basis(features: Array, weights: Array) -> Basis:
     if is_exact(features):
         reduced, pivots = row_reduce(features[seen])
         rows = reduced[: len(pivots)]
-        to_coefficients = solve_regular(rows @ rows.T, rows).T
+        to_coefficients = solve_regular(product(rows, rows.T), rows).T
     else:
         to_coefficients = _row_space(features[seen])
         for _ in range(2):  # the second pass removes what rounding left of the first
             to_coefficients = _orthonormalise(features, weights, to_coefficients)
-    return Basis(features @ to_coefficients, to_coefficients)
+    return Basis(product(features, to_coefficients), to_coefficients)
 
 
 def _row_space(features: Array) -> Array:

@@ -28,6 +28,8 @@ def all_definite(units: Array, doubt: int = 1) -> bool:
     """
     size = units.shape[-1]
     rest = units.reshape(-1, size, size) - np.eye(size, dtype=int).astype(object) * (size * doubt)
+    if np.all(2 * rest.diagonal(axis1=1, axis2=2) > abs(rest).sum(axis=2)):  # a dominant diagonal is enough
+        return True
     previous = np.ones((len(rest), 1, 1), dtype=int).astype(object)
     for _ in range(size):
         pivot = rest[:, :1, :1]

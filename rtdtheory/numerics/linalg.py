@@ -7,9 +7,11 @@ import numpy as np
 
 from rtdtheory.errors import SolverError, TooLargeError
 from rtdtheory.numerics.numbers import Array, identity, is_exact, zeros
+from rtdtheory.numerics.refinement import solve_by_refinement
 
 MAX_EXACT_STATES = 500
 MAX_DENSE_STATES = 10_000
+_REFINED_FROM = 16
 _DENSE_STATES = 1000
 _SERIES_TERMS = 250
 
@@ -40,6 +42,17 @@ def row_reduce(matrix: Array) -> tuple[Array, list[int]]:
     return np.array(entries, dtype=object), list(pivots)
 
 
+def product(left: Array, right: Array) -> Array:
+    """Multiply two matrices. In rationals, where every term is slow, zeros are skipped."""
+    if not is_exact(left):
+        return left @ right
+    result = zeros((len(left), right.shape[1]), exact=True)
+    for column, row in zip(left.T, right, strict=True):
+        some, others = np.flatnonzero(column), np.flatnonzero(row)
+        result[np.ix_(some, others)] += np.outer(column[some], row[others])
+    return result
+
+
 def solve_linear(matrix: Array, right: Array) -> Array | None:
     """Return an x with matrix @ x = right, or None.
 
@@ -52,6 +65,10 @@ def solve_linear(matrix: Array, right: Array) -> Array | None:
             return None
         return solution if np.isfinite(solution).all() else None
     unknowns = matrix.shape[1]
+    if len(matrix) == unknowns >= _REFINED_FROM and np.count_nonzero(matrix) > unknowns:
+        refined = solve_by_refinement(matrix, right.reshape(unknowns, -1))
+        if refined is not None:
+            return refined.reshape(right.shape)
     reduced, pivots = row_reduce(np.column_stack([matrix, right]))
     if pivots and pivots[-1] >= unknowns:
         return None

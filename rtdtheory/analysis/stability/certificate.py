@@ -12,6 +12,7 @@ from rtdtheory.analysis.stability.dynamics import Clock, Dynamics
 from rtdtheory.analysis.stability.lyapunov import Candidate
 from rtdtheory.analysis.stability.row_sets import RowSets
 from rtdtheory.errors import InputError
+from rtdtheory.numerics.linalg import product
 from rtdtheory.numerics.numbers import Array, as_fraction, fraction_text
 
 FORMAT, FORMAT_VERSION = "rtdtheory certificate", 1
@@ -51,7 +52,7 @@ class Draft:
             **({"pieces": [self.pieces.get(state) for state in states]} if self.pieces else {}),
             "basis": dynamics.exact.basis,
             "stationary": dynamics.exact_q,
-            "weights": self.candidate.gain @ dynamics.exact_weights,
+            "weights": product(self.candidate.gain, dynamics.exact_weights),
         })  # fmt: skip
 
     def _measure(self, dynamics: Dynamics, state: int) -> Any:

@@ -6,12 +6,11 @@ Each gives a margin m with ⟨h, P̄(I − αM)h⟩_q ≥ m‖h‖²_q for every
 import math
 from fractions import Fraction
 
-import numpy as np
-
 from rtdtheory.analysis.stability.dynamics import Dynamics, rounded_down
 from rtdtheory.analysis.stability.lyapunov import Candidate, Lyapunov
 from rtdtheory.analysis.stability.row_sets import RowSets
 from rtdtheory.numerics.definite import is_definite
+from rtdtheory.numerics.linalg import product
 from rtdtheory.numerics.numbers import as_fraction, identity
 
 
@@ -50,5 +49,5 @@ def with_identity(dynamics: Dynamics, margin: Fraction) -> Lyapunov | None:
     if rate is None or not dynamics.provable:
         return None if rate is None else Lyapunov(candidate, rate)
     psi = dynamics.exact.psi
-    exact = margin * np.tensordot(dynamics.exact_q, psi[:, :, None] * psi[:, None, :], axes=1)
+    exact = margin * product(psi.T * dynamics.exact_q, psi)
     return Lyapunov(candidate, rate) if is_definite(exact - rate * candidate.inner) else None

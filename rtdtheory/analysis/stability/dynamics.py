@@ -9,6 +9,8 @@ whose Jacobian is J = B(Ψ − Y) on the piece where row i of Y is the worst-cas
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
 
@@ -17,7 +19,7 @@ import numpy as np
 from rtdtheory.equations.operators import _smooth
 from rtdtheory.errors import NotRationalError, TooLargeError
 from rtdtheory.numerics.basis import feature_basis
-from rtdtheory.numerics.linalg import solve_regular
+from rtdtheory.numerics.linalg import product, solve_regular
 from rtdtheory.numerics.numbers import Array, as_floats, as_fraction, as_fractions, as_kind, scalar
 from rtdtheory.problem import Problem
 from rtdtheory.risk.rows import RiskRows
@@ -35,6 +37,13 @@ class Clock:
     def __init__(self, seconds: float) -> None:
         self._limit, self._end = seconds, time.monotonic() + seconds
 
+    @contextmanager
+    def holding_back(self, share: float) -> Iterator[None]:
+        """Keep a share of the time for what comes after."""
+        self._end -= share * self._limit
+        yield
+        self._end += share * self._limit
+
     @property
     def left(self) -> float:
         return self._end - time.monotonic()
@@ -51,7 +60,7 @@ class Frame:
 
     def __init__(self, problem: Problem, basis: Array, exact: bool) -> None:
         self.problem, self.exact, self.basis = problem, exact, as_kind(basis, exact)
-        self.gram = self.basis.T @ self.basis
+        self.gram = product(self.basis.T, self.basis)
 
     @property
     def rows(self) -> RiskRows:
@@ -59,7 +68,7 @@ class Frame:
 
     @cached_property
     def psi(self) -> Array:
-        return self.problem._features(self.exact) @ self.basis
+        return product(self.problem._features(self.exact), self.basis)
 
     @cached_property
     def lifted(self) -> Array:
@@ -111,7 +120,7 @@ class Dynamics:
         square = spanning.shape[0] == spanning.shape[1]
         change = rough if square else np.linalg.lstsq(as_floats(spanning), rough)[0]
         digits = 4 + int(np.log10(np.linalg.cond(change / abs(change).max(axis=1, keepdims=True))))
-        return spanning @ rounded(change, digits, abs(change).max(axis=1, keepdims=True))
+        return product(spanning, rounded(change, digits, abs(change).max(axis=1, keepdims=True)))
 
     @cached_property
     def exact(self) -> Frame:

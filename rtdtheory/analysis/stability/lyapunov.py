@@ -14,6 +14,7 @@ from rtdtheory.analysis.stability.dynamics import Dynamics, rounded, rounded_dow
 from rtdtheory.analysis.stability.pieces import Pieces
 from rtdtheory.numerics import sdp
 from rtdtheory.numerics.definite import GRID, all_definite, is_definite, on_grid, symmetric
+from rtdtheory.numerics.linalg import product
 from rtdtheory.numerics.numbers import Array, as_floats, as_fractions, identity
 
 LEAST_MARGIN = 1e-9
@@ -24,8 +25,8 @@ class Candidate:
 
     def __init__(self, dynamics: Dynamics, matrix: Array) -> None:
         self.dynamics, self.matrix = dynamics, matrix
-        self.inner = dynamics.exact.basis.T @ matrix @ dynamics.exact.basis  # Hₓ
-        self.gain = self.inner @ dynamics.inverse_gram  # K
+        self.inner = product(dynamics.exact.basis.T, product(matrix, dynamics.exact.basis))  # Hₓ
+        self.gain = product(self.inner, dynamics.inverse_gram)  # K
 
     def weights(self) -> tuple[Array, Array]:
         """Return KB with B rounded to the grid, and a multiple of I that covers what that does to any sym(KJ)."""
@@ -59,13 +60,15 @@ def gains(dynamics: Dynamics) -> Array:
 
 def candidates(dynamics: Dynamics, gain: Array, digits: tuple[int, ...] = (2, 4, 8, 16, 40)) -> Iterator[Candidate]:
     """Yield the matrix H of a gain, rounded to more and more digits. It is I on directions that change no value."""
-    inverse = dynamics.inverse_gram @ dynamics.exact.basis.T
+    inverse = product(dynamics.inverse_gram, dynamics.exact.basis.T)
     # Of the two sides of KG = GKᵀ, take each entry from the one that floats hold more accurately.
-    inner, sizes = as_fractions(gain) @ dynamics.exact.gram, as_floats(dynamics.exact.gram).diagonal()
+    inner, sizes = product(as_fractions(gain), dynamics.exact.gram), as_floats(dynamics.exact.gram).diagonal()
     inner = np.where(sizes[:, None] == sizes, symmetric(inner), np.where(sizes[:, None] > sizes, inner, inner.T))
-    matrix = inverse.T @ inner @ inverse + identity(inverse.shape[1], True) - dynamics.exact.basis @ inverse
+    matrix = product(inverse.T, product(inner, inverse))
+    matrix += identity(len(matrix), True) - product(dynamics.exact.basis, inverse)
     scale = np.sqrt(abs(as_floats(matrix).diagonal()))
     for count in digits:
+        dynamics.clock.check()
         yield Candidate(dynamics, rounded(matrix, count, np.outer(scale, scale)))
 
 
@@ -94,8 +97,9 @@ def common_gain(dynamics: Dynamics, jacobians: Array) -> Array | None:
 def holds_on_pieces(candidate: Candidate, pieces: Pieces, rate: Fraction) -> bool:
     """Verify that sym(KJ) − rate·Hₓ is definite on every piece."""
     dynamics, (weights, doubt) = candidate.dynamics, candidate.weights()
-    total = on_grid(symmetric(weights @ dynamics.exact.psi) - rate * candidate.inner - doubt)[None]
+    total = on_grid(symmetric(product(weights, dynamics.exact.psi)) - rate * candidate.inner - doubt)[None]
     for state, own, choice in zip(dynamics.live, pieces.points, pieces.choices.T, strict=True):
+        dynamics.clock.check()
         total = total - on_grid(symmetric(weights[:, state, None] * own[:, None, 1:]))[choice]
     return all_definite(total, doubt=len(pieces.points) + 1)
 

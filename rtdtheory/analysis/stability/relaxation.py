@@ -17,6 +17,7 @@ from rtdtheory.numerics import sdp
 from rtdtheory.numerics.definite import all_definite, is_definite, on_grid, symmetric
 from rtdtheory.numerics.numbers import Array, as_floats, as_fraction
 
+MAX_RANK = 12  # beyond this, one iteration of the solver can outlast the time limit
 RowBound = Array | Fraction  # a row's vertices or its χ²; in a solution, its Z or its τ
 
 
@@ -28,7 +29,7 @@ class Relaxed(NamedTuple):
 def relax(dynamics: Dynamics, rows: Mapping[int, RowBound]) -> Relaxed | None:
     """Solve the SDP and verify its answer, or return None."""
     count = sum(1 if isinstance(row, Fraction) else len(row) for row in rows.values())
-    if not sdp.affordable(count + 3 * len(rows), dynamics.rank + 1):
+    if dynamics.rank > MAX_RANK or not sdp.affordable(count + 3 * len(rows), dynamics.rank + 1):
         return None
     dynamics.clock.check()
     basis, entries = gains(dynamics), sdp.symmetric_basis(dynamics.rank)

@@ -13,6 +13,7 @@ from rtdtheory.analysis.stability.row_sets import MAX_VERTICES, RowSets
 from rtdtheory.equations.solution import Solution, solve
 from rtdtheory.errors import InputError, NotRationalError, TooLargeError
 from rtdtheory.numerics.cones import Cone, whole
+from rtdtheory.numerics.linalg import require_exact_size
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, as_kind, read_number
 from rtdtheory.problem import Problem, conditions, require_problem
 
@@ -37,7 +38,8 @@ class _Roots(NamedTuple):
 
 def all_solutions(problem: Problem, *, time_limit: NumberLike = 60) -> list[ListedSolution]:
     """Return every solution of a small problem with a polyhedral measure, exactly. The list may be empty."""
-    clock, standing = read_clock(time_limit), conditions(require_problem(problem), exact=True)
+    require_exact_size(len(require_problem(problem).chain.states))
+    clock, standing = read_clock(time_limit), conditions(problem, exact=True)
     if standing.margin is not None and len(problem.chain._closed_classes) == 1:
         return [labelled(solve(problem, exact=True), "stable", None)]
     if problem.features is None and problem.weights is None and len(problem.chain._closed_classes) > 1:
@@ -146,6 +148,7 @@ def _describe(dynamics: Dynamics, sets: RowSets, pieces: Pieces, roots: _Roots, 
     return ListedSolution(
         coefficients=as_kind(basis @ x, sets.exact),
         values=as_kind(dynamics.exact.psi @ x, sets.exact),
+        states=dynamics.problem.chain.states,
         residual=Fraction(0) if sets.exact else _residual(dynamics, as_floats(x)),
         status="exact" if sets.exact else "converged",
         equation="(41)" if dynamics.problem.trace_decay else "(6)",

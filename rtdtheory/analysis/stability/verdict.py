@@ -13,7 +13,7 @@ import numpy as np
 from rtdtheory.analysis.stability import roots
 from rtdtheory.analysis.stability.certificate import Draft
 from rtdtheory.analysis.stability.dynamics import MAX_SEARCHED_STATES, Dynamics
-from rtdtheory.analysis.stability.local import Unstable
+from rtdtheory.analysis.stability.local import Unstable, prove_unstable
 from rtdtheory.analysis.stability.lyapunov import Candidate
 from rtdtheory.analysis.stability.roots import ListedSolution
 from rtdtheory.analysis.stability.search import METHODS, Search
@@ -60,8 +60,10 @@ class Certification(Result):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate, which `python -m proofs_checks.certificate FILE` checks."""
         if self.certificate is None:
-            kind = "The verdict is undecided" if self.evidence is None else "The evidence is numerical"
-            raise InputError(f"{kind}, so there is no certificate to write.")
+            kinds = {None: "The verdict is undecided", "numerical": "The evidence is numerical"}
+            raise InputError(
+                f"{kinds.get(self.evidence, 'No piece is unstable')}, so there is no certificate to write."
+            )
         write_atomically(path, json.dumps(self.certificate, indent=1) + "\n")
 
 
@@ -69,7 +71,9 @@ def certify(problem: Problem, *, time_limit: NumberLike = 20) -> Certification:
     """Decide whether the mean dynamics dr/dt = −Ū(r) converge, searching for at most `time_limit` seconds."""
     clock, standing = roots.read_clock(time_limit), conditions(require_problem(problem))
     search = Search(Dynamics(problem, clock))
-    if (found := search.run()) is None:
+    with clock.holding_back(0.2):  # for this problem's own solutions
+        found = search.run()
+    if found is None:
         return _without_contraction(search, standing)
     return Certification(
         verdict="certified",
@@ -85,8 +89,9 @@ def certify(problem: Problem, *, time_limit: NumberLike = 20) -> Certification:
 
 
 def _without_contraction(search: Search, standing: Conditions) -> Certification:
-    dynamics, unstable, exact = search.dynamics, search.unstable, search.sets.exact
+    dynamics, exact = search.dynamics, search.sets.exact
     solutions, complete = _solutions(search)
+    unstable = search.unstable or _from_solutions(dynamics, solutions)
     result = Certification(
         verdict="undecided",
         reason=f"{search.obstacle} {_about(solutions, complete)}",
@@ -142,6 +147,15 @@ def _solutions(search: Search) -> tuple[tuple[ListedSolution, ...], bool]:
                 return found, unique and bool(found)
         return tuple(roots.listed_solutions(dynamics, search.sets, search.pieces)), True
     return found, False
+
+
+def _from_solutions(dynamics: Dynamics, solutions: tuple[ListedSolution, ...]) -> Unstable | None:
+    """An unstable solution inside its piece is a witness, even where the search found none."""
+    with contextlib.suppress(TooLargeError):
+        for solution in solutions:
+            if solution.stability == "unstable" and not solution.on_kink:
+                return prove_unstable(dynamics, dynamics.coordinates(solution.coefficients))
+    return None
 
 
 def _about(solutions: tuple[ListedSolution, ...], complete: bool) -> str:
