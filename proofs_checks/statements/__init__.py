@@ -32,6 +32,7 @@ MODULES = (
     "trace_frequencies",
     "td_lambda_convergence",
     "sampled",
+    "chi_square",
     "algebra",
     "errata_claims",
     "errata_hypotheses",

@@ -20,8 +20,8 @@ MATRICES = ("empty_cost", "loaded_cost", "demand_spread")
 class Fleet:
     """Vehicles that carry loads between locations. Each matrix is indexed [origin, destination].
 
-    A load that pays has a negative `loaded_cost`, and waiting costs the diagonal of `empty_cost`. The demand on a lane is
-    ⌊max(0, s·Z)⌋, with Z standard normal and s its `demand_spread`, and at most `max_demand` if that is given.
+    A load that pays has a negative `loaded_cost`, and waiting costs the diagonal of `empty_cost`. The demand on a
+    lane is ⌊max(0, s·Z)⌋, with Z standard normal and s its `demand_spread`, and at most `max_demand` if given.
     """
 
     empty_cost: Any

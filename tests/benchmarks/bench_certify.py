@@ -79,7 +79,8 @@ def main(part=None):
         survey("10 states, 3 features", ((seed, random_problem(seed)) for seed in range(360)), cross_check=True)
     if part != "grid":
         for states, features in ((30, 3), (100, 3), (10, 4), (10, 6), (10, 10), (30, 6)):
-            problems = ((seed, random_problem(seed, states, features)) for seed in range(0, 60, 5))  # 12 different settings
+            seeds = range(0, 60, 5)  # 12 different settings
+            problems = ((seed, random_problem(seed, states, features)) for seed in seeds)
             survey(f"{states} states, {features} features", problems)
 
 

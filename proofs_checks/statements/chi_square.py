@@ -1,0 +1,74 @@
+"""The χ² condition, which is not in the paper: if α²χ² < (1 − α²)(1 − α²λ²), then Ū is strongly monotone.
+
+The proof in docs/chi-square.md uses χ² only through the one matrix M with σ(v) − σ(w) = M(v − w). So each case is
+held to the least χ² that its own σ(v) − σ(w) needs, which is a stronger claim, and needs no list of vertices.
+"""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks import identities
+from proofs_checks.case import Case, changed
+from proofs_checks.comparisons import AtMost, Comparison, Equal
+from proofs_checks.model import Model, size
+from proofs_checks.statement import Statement, Twin
+from proofs_checks.strategies import cases, chains, fractions
+
+
+def _monotone(model: Model, *, with_traces: bool = True) -> Iterator[Comparison]:
+    v, w, alpha = model.case.v, model.case.w, model.discount
+    h, change, scale = v - w, model.sigma(v) - model.sigma(w), size(v, w) ** 2
+    drift, variance = change - model.P @ h, model.P @ (h * h) - (model.P @ h) ** 2
+    bound = model.upward * (model.distortion.downward + (model.distortion.accuracy or 0))
+    yield AtMost(drift * drift, bound * variance, "(Δσ − Ph)² ≤ κ⁺κ⁻ Var h, row by row", scale=scale * (1 + bound))
+    chi_square = max((d * d / s for d, s in zip(drift, variance, strict=True) if s), default=0)
+    room = (1 - alpha**2) * (1 - model.decay**2 * with_traces)
+    # ⟨h, P̄(h − αΔσ)⟩ ≥ (1 − α)(1 − αχ/√room)‖h‖², squared so that it stays rational.
+    neutral, product = (1 - alpha) * model.squared_norm(h), model.q @ (h * (model.P_bar @ (h - alpha * change)))
+    if alpha**2 * chi_square < room:
+        lost = max(neutral - product, 0 * product)
+        yield AtMost(lost**2, alpha**2 * chi_square / room * neutral**2, "the loss of monotonicity", scale=scale**2)
+
+
+def monotone(case: Case, risk: Any) -> Iterator[Comparison]:
+    return _monotone(Model(case, risk))
+
+
+def monotone_whatever_the_trace_decay(case: Case, risk: Any) -> Iterator[Comparison]:
+    return _monotone(Model(changed(case, trace_decay=Fraction(1)), risk), with_traces=False)
+
+
+def identity(case: Case, _: Any) -> Equal:
+    """Step 4 of the proof, with t = ⟨g, k⟩ and s = ‖k‖²."""
+    import sympy
+
+    alpha, decay, t, s = sympy.symbols("alpha lambda t s")
+    X, Y, norm = 1 - decay * alpha * t, t - decay * alpha * s, 1 - 2 * decay * alpha * t + (decay * alpha) ** 2 * s
+    left = (X - alpha * Y) ** 2 - (1 - alpha**2) * (1 - (alpha * decay) ** 2) * (norm - Y**2)
+    right = (alpha * X - Y) ** 2 + case.sign * (1 - alpha**2) * (alpha * decay) ** 2 * (1 - s) * norm
+    return Equal(identities.difference((left, right)), 0, "the difference of the two sides")
+
+
+STATEMENTS = (
+    Statement(
+        "chi-square",
+        monotone,
+        cases(chains(), discount=fractions("1/2", "7/10", "4/5", "9/10", "99/100"), trace_decay=fractions(0, "1/2", 1)),
+        number="χ² condition",
+        says="if α²χ² < (1 − α²)(1 − α²λ²), Ū is strongly monotone",
+        count=80,
+        twin=Twin("the factor 1 − α²λ² can be left out", monotone_whatever_the_trace_decay, rt.Semideviation(beta=1)),
+    ),
+    Statement(
+        "chi-square-identity",
+        identity,
+        number="χ² condition",
+        says="the identity in its proof holds",
+        examples=[Case(sign=1)],
+        twin=Twin("its last term has the other sign", lambda case, risk: identity(Case(sign=-1), risk)),
+        uses_measure=False,
+        evidence="symbolic",
+    ),
+)
