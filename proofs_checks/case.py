@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.cli.as_json import fraction_text
+from rtdtheory.numerics.numbers import fraction_text
 
 
 class Case:

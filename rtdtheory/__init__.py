@@ -10,7 +10,8 @@ from rtdtheory.errors import AxiomError, InputError, NoSolutionError, RtdError, 
 from rtdtheory.errors import refuse_if_not_coherent as _refuse_if_not_coherent
 
 if TYPE_CHECKING:
-    from rtdtheory import examples
+    from rtdtheory import examples, fleet
+    from rtdtheory.analysis.approximation import approximation
     from rtdtheory.analysis.improvement import approximate_policy_iteration
     from rtdtheory.analysis.stability.ranges import certified_ranges
     from rtdtheory.analysis.stability.roots import all_solutions
@@ -22,12 +23,15 @@ if TYPE_CHECKING:
     from rtdtheory.io.files import load, save
     from rtdtheory.io.gymnasium import from_gymnasium
     from rtdtheory.learning.projections import Ball, Box
+    from rtdtheory.learning.simulator import Simulator, td_on_simulator
     from rtdtheory.learning.steps import StepSizes
     from rtdtheory.learning.td import td
     from rtdtheory.model import features
     from rtdtheory.model.chain import Chain
     from rtdtheory.model.mdp import MDP
     from rtdtheory.problem import Problem
+    from rtdtheory.report import plots
+    from rtdtheory.report.page import write_report
     from rtdtheory.risk.balls import ChiSquareBall, EVaR, L2Ball
     from rtdtheory.risk.base import RiskMeasure
     from rtdtheory.risk.combinations import Mixture
@@ -43,6 +47,7 @@ if TYPE_CHECKING:
     from rtdtheory.risk.user_envelope import from_envelope
     from rtdtheory.risk.user_function import from_function
     from rtdtheory.risk.wasserstein import WassersteinBall
+    from rtdtheory.studies.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -52,13 +57,21 @@ __all__ = [  # noqa: RUF022
     "Kusuoka", "EVaR", "Expectile", "L1Ball", "L2Ball", "ChiSquareBall", "WassersteinBall", "Mixture", "Sampled",
     "RiskMeasure", "from_distortion", "from_envelope", "from_function",
     "kappa", "kappa_formula", "most_risk_averse", "Multikernel",
-    "solve", "operators", "td", "StepSizes", "Box", "Ball", "verify",
+    "solve", "operators", "td", "StepSizes", "Box", "Ball", "verify", "Simulator", "td_on_simulator",
     "certify", "certified_ranges", "all_solutions", "optimize", "approximate_policy_iteration",
+    "approximation", "sweep", "fleet", "plots", "write_report",
     "RtdError", "InputError", "AxiomError", "NoSolutionError", "SolverError",
 ]  # fmt: skip
 
-_MODULES = {"examples": "examples", "features": "model.features", "operators": "equations.operators"}
+_MODULES = {
+    "examples": "examples",
+    "fleet": "fleet",
+    "features": "model.features",
+    "operators": "equations.operators",
+    "plots": "report.plots",
+}
 _HOMES = {
+    "analysis.approximation": ("approximation",),
     "analysis.improvement": ("approximate_policy_iteration",),
     "equations.control": ("optimize",),
     "analysis.stability.ranges": ("certified_ranges",),
@@ -69,11 +82,13 @@ _HOMES = {
     "io.files": ("load", "save"),
     "io.gymnasium": ("from_gymnasium",),
     "learning.projections": ("Ball", "Box"),
+    "learning.simulator": ("Simulator", "td_on_simulator"),
     "learning.steps": ("StepSizes",),
     "learning.td": ("td",),
     "model.chain": ("Chain",),
     "model.mdp": ("MDP",),
     "problem": ("Problem",),
+    "report.page": ("write_report",),
     "risk.balls": ("ChiSquareBall", "EVaR", "L2Ball"),
     "risk.base": ("RiskMeasure",),
     "risk.combinations": ("Mixture",),
@@ -89,6 +104,7 @@ _HOMES = {
     "risk.user_envelope": ("from_envelope",),
     "risk.user_function": ("from_function",),
     "risk.wasserstein": ("WassersteinBall",),
+    "studies.sweep": ("sweep",),
 }
 
 

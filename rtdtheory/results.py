@@ -1,17 +1,27 @@
-"""What all results share: a format version, and a safe way to write them."""
+"""What all results share: a format version, their other forms, and a safe way to write them."""
 
 import os
 import secrets
+from importlib import import_module
 from pathlib import Path
 from typing import ClassVar
 
 from rtdtheory.errors import InputError
+
+_DISPLAY = "rtdtheory.report.display"  # a higher layer, so it is named here and loaded on use
 
 
 class Result:
     """Base of the frozen result objects. `format_version` is the version of their JSON form."""
 
     format_version: ClassVar[int] = 1
+
+    def to_latex(self) -> str:
+        """Return the result's tables as LaTeX that needs no package."""
+        return str(import_module(_DISPLAY).latex(self))
+
+    def _repr_html_(self) -> str:
+        return str(import_module(_DISPLAY).html(self))
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:

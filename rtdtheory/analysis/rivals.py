@@ -25,7 +25,7 @@ class Rival:
 def rivals(problem: Problem, yardstick: Yardstick, estimate: Array, reach: float) -> tuple[Rival, ...]:
     """Measure each rival against the estimate. One within `reach` of it is not separated."""
     found = []
-    for name, rival in _neighbours(problem):
+    for name, rival in neighbours(problem):
         try:
             point = solve(rival).coefficients
         except (NoSolutionError, SolverError):
@@ -36,7 +36,7 @@ def rivals(problem: Problem, yardstick: Yardstick, estimate: Array, reach: float
     return tuple(found)
 
 
-def _neighbours(problem: Problem) -> Iterator[tuple[str, Problem]]:
+def neighbours(problem: Problem) -> Iterator[tuple[str, Problem]]:
     if problem.weights is None:
         other = 0 if problem.trace_decay else 1
         yield f"trace decay {other}", replace(problem, trace_decay=other)

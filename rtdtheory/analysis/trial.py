@@ -95,7 +95,7 @@ class Trial:
             self._extend(ensemble, horizon, planned=self.steps + RUNS * (horizon - ensemble.horizon))
             if len(ensemble.windows) >= 4:
                 tolerance = self.tolerance(ensemble.windows[-1].averages.mean(axis=0))
-                return judge.read(ensemble, self.yardstick, self.learner.simulator.q, tolerance)
+                return judge.read(ensemble, self.yardstick, self.learner.sampler.q, tolerance)
 
     def _extend(self, ensemble: Ensemble, horizon: int, planned: int) -> None:
         ensemble.extend(horizon, self.threads, lambda: self.progress(self.steps, planned))

@@ -75,8 +75,8 @@ def verify(
         point=solved if point is None else point,
         scale_point=point if solved is None else solved,
         share=share,
-        budget=_default_budget(learner) if budget is None else read_count(budget, "budget", least=LEAST_BUDGET),
-        threads=_cores() if threads is None else read_count(threads, "threads"),
+        budget=default_budget(learner) if budget is None else read_count(budget, "budget", least=LEAST_BUDGET),
+        threads=cores() if threads is None else read_count(threads, "threads"),
         progress=progress or (lambda taken, planned: None),
     )
     end = trial.run(step_size, rng)
@@ -102,15 +102,15 @@ def verify(
     )
 
 
-def _default_budget(learner: Learner) -> int:
+def default_budget(learner: Learner) -> int:
     """A budget in steps keeps the result reproducible. Each of these is at most a few minutes' work."""
     if learner.compiled:
         return 2**30
-    measures = {id(measure): measure for measure in learner.simulator.measures}.values()
+    measures = {id(measure): measure for measure in learner.sampler.measures}.values()
     return 2**17 if any(isinstance(leaf, UserEnvelope) for own in measures for leaf, _ in leaves(own)) else 2**23
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

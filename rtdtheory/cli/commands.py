@@ -1,27 +1,28 @@
-"""What each command does. Each returns its exit status."""
+"""What each command does. Each returns an answer, and `run` prints it in the format that was asked for."""
 
 import contextlib
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from rtdtheory.analysis.improvement import approximate_policy_iteration
 from rtdtheory.analysis.stability.ranges import certified_ranges
 from rtdtheory.analysis.stability.verdict import certify
 from rtdtheory.analysis.verdict import verify
-from rtdtheory.cli import stability_text, text
-from rtdtheory.cli.as_json import as_json
 from rtdtheory.cli.inputs import read_settings, require_fresh
+from rtdtheory.cli.output import Answer, progress_bar
 from rtdtheory.equations.control import optimize
 from rtdtheory.equations.solution import solve
 from rtdtheory.errors import AxiomError, InputError, NoSolutionError, RtdError
 from rtdtheory.io.matrices import write_policy
 from rtdtheory.io.settings import Settings
 from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
+from rtdtheory.report import sections, stability_sections
+from rtdtheory.report.blocks import Section
 from rtdtheory.results import write_atomically
 from rtdtheory.risk.axioms import require_coherent
 from rtdtheory.risk.formulas import kappa_formula
@@ -30,58 +31,67 @@ from rtdtheory.risk.kappa import kappa
 from rtdtheory.risk.rows import RiskRows
 
 
-def run(arguments: Namespace) -> int:
-    command = {"kappa": _kappa, "solve": _solve, "verify": _verify, "optimize": _optimize, "certify": _certify}[
-        arguments.command
-    ]
+def run(flags: Namespace) -> int:
     try:
         with contextlib.redirect_stdout(sys.stderr):  # what a user's file prints must not spoil the JSON
-            status, output = command(read_settings(arguments), arguments)
+            answer = _answer(flags)
     except AxiomError as error:
         found = {"status": "not_coherent", "axiom": error.axiom, "counterexample": error.counterexample}
-        status, output = 1, as_json(found) if arguments.json else text.page(text.breach(error))
+        breach = sections.breach(error)
+        answer = Answer(1, found, lambda: [breach])
     except InputError:
         raise
     except RtdError as error:  # an open or negative answer
-        if not arguments.json:
+        if not flags.json:
             raise
         kind = "no_solution" if isinstance(error, NoSolutionError) else "solver_failed"
-        status, output = 1, as_json({"status": kind, "reason": str(error)})
-    print(output)
-    return status
+        answer = Answer(1, {"status": kind, "reason": str(error)}, list)
+    print(answer.written(flags))
+    return answer.status
 
 
-def _kappa(settings: Settings, flags: Namespace) -> tuple[int, str]:
+def _answer(flags: Namespace) -> Answer:
+    if flags.command in ("fleet", "sweep"):
+        from rtdtheory.cli import studies
+
+        return studies.fleet(flags) if flags.command == "fleet" else studies.sweep(flags)
+    commands = {"kappa": _kappa, "solve": _solve, "verify": _verify, "optimize": _optimize, "certify": _certify}
+    return (commands | {"report": _report})[flags.command](read_settings(flags), flags)
+
+
+def _kappa(settings: Settings, flags: Namespace) -> Answer:
     risk, model = settings.required_risk(), settings.under_policy(flags.exact)
     require_coherent(RiskRows(model, risk, exact=False), support=True)
     result: Any
+    shown: list[Section]
     if flags.formula:
-        sections = [[str(risk)], text.formula(result := kappa_formula(risk))]
+        shown = [[str(risk)], sections.formula(result := kappa_formula(risk))]
     elif flags.most_risk_averse:
         numbers = {"discount": settings.required_discount(), "trace_decay": settings.trace_decay}
-        sections = [text.limit(result := most_risk_averse(model, risk, flags.most_risk_averse, **numbers))]
+        shown = [sections.limit(result := most_risk_averse(model, risk, flags.most_risk_averse, **numbers))]
     else:
         result = kappa(model, risk, flags.method, flags.exact, discount=settings.discount)
-        sections = [text.model(model, risk) + text.axioms(risk), text.kappa(result)]
-    return 0, as_json(result) if flags.json else text.page(*sections)
+        shown = [sections.model(model, risk) + sections.axioms(risk), sections.kappa(result)]
+    return Answer(0, result, lambda: shown)
 
 
-def _solve(settings: Settings, flags: Namespace) -> tuple[int, str]:
+def _solve(settings: Settings, flags: Namespace) -> Answer:
     try:
         result = solve(problem := settings.problem(flags.exact), flags.exact)
     except NoSolutionError as error:
         raise NoSolutionError(f"{error} {_second_opinion(problem)}") from None
     if not result.conditions.modulus < 1 or problem.weights is not None:
         result = replace(result, notes=(*result.notes, _second_opinion(problem)))
-    return 0, as_json(result) if flags.json else text.page(text.problem(problem), *text.solution(problem, result))
+    rewards = problem.chain._in_rewards
+    return Answer(0, result, lambda: [sections.problem(problem), *sections.solution(result, rewards=rewards)])
 
 
-def _verify(settings: Settings, flags: Namespace) -> tuple[int, str]:
+def _verify(settings: Settings, flags: Namespace) -> Answer:
     problem = settings.problem(flags.exact)
     distortion = (
         None if flags.json else kappa(problem.chain, problem.risk, exact=flags.exact, discount=problem.discount)
     )
-    with _progress_bar() as progress:
+    with progress_bar("simulating", " steps") as progress:
         result = verify(
             problem,
             flags.seed,
@@ -96,12 +106,13 @@ def _verify(settings: Settings, flags: Namespace) -> tuple[int, str]:
         result = replace(result, notes=(*result.notes, _second_opinion(problem)))
     status = 0 if result.verdict == "converged" else 1
     if distortion is None:
-        return status, as_json(result)
-    fractions = None if flags.exact or result.fixed_point is None else _short_fractions(problem)
-    return status, text.page(text.problem(problem), text.kappa(distortion), *text.verdict(problem, result, fractions))
+        return Answer(status, result, list)
+    fractions = None if flags.exact or result.fixed_point is None else sections.short_fractions(problem)
+    shown = [sections.problem(problem), sections.kappa(distortion), *sections.verdict(result, problem, fractions)]
+    return Answer(status, result, lambda: shown)
 
 
-def _optimize(settings: Settings, flags: Namespace) -> tuple[int, str]:
+def _optimize(settings: Settings, flags: Namespace) -> Answer:
     if not isinstance(mdp := settings.model, MDP):
         raise InputError("This model has no actions, so there is nothing to choose. Use rtdtheory solve.")
     risk, discount = settings.required_risk(), settings.required_discount()
@@ -116,24 +127,24 @@ def _optimize(settings: Settings, flags: Namespace) -> tuple[int, str]:
             "policy": "uniform" if settings.policy is None else settings.read_policy(),
         }
         result = approximate_policy_iteration(mdp, risk, settings.read_features(), discount=discount, **options)
-        head, status = text.improvement(result), int(result.status != "stable")
+        head, status = sections.improvement(result), int(result.status != "stable")
     else:
         if flags.features not in (None, "tabular") or flags.policy not in (None, "optimal"):
             raise InputError("The exact optimum needs no --features or --policy. Add --approximate solve to use them.")
         options = {name: getattr(flags, name) for name in ("method", "horizon", "tolerance", "exact")}
-        head, status = text.optimum(mdp, result := optimize(mdp, risk, discount, **options)), 0
+        result = optimize(mdp, risk, discount, **options)
+        head, status = sections.optimum(result, rewards=mdp._in_rewards), 0
     if flags.out is not None:
         write_atomically(flags.out, write_policy(mdp, result.policy, result.values))
-    return status, as_json(result) if flags.json else text.page(
-        text.model(mdp, risk), head, text.values(mdp, result.values, result.policy)
-    )
+    values = partial(sections.values, mdp.states, result.values, result.policy, rewards=mdp._in_rewards)
+    return Answer(status, result, lambda: [sections.model(mdp, risk), head, [values()]])
 
 
-def _certify(settings: Settings, flags: Namespace) -> tuple[int, str]:
+def _certify(settings: Settings, flags: Namespace) -> Answer:
     problem, limit = settings.problem(flags.exact), {} if flags.time_limit is None else {"time_limit": flags.time_limit}
     if flags.ranges:
         found = certified_ranges(problem, **limit)
-        return 0, as_json(found) if flags.json else text.page(text.problem(problem), stability_text.ranges(found))
+        return Answer(0, found, lambda: [sections.problem(problem), stability_sections.ranges(found)])
     require_fresh(flags.out, flags, settings)
     result, saved = certify(problem, **limit), None
     if flags.out is not None and result.evidence == "exact" and result.certificate is not None:
@@ -142,9 +153,7 @@ def _certify(settings: Settings, flags: Namespace) -> tuple[int, str]:
     elif flags.out is not None:
         print(f"rtdtheory: {flags.out} was not written, as there is no exact certificate.", file=sys.stderr)
     status = 0 if result.verdict == "certified" else 1
-    return status, as_json(result) if flags.json else text.page(
-        text.problem(problem), *stability_text.certification(result, saved)
-    )
+    return Answer(status, result, lambda: [sections.problem(problem), *stability_sections.certification(result, saved)])
 
 
 def _second_opinion(problem: Problem) -> str:
@@ -158,28 +167,14 @@ def _second_opinion(problem: Problem) -> str:
     return "To decide whether TD converges all the same, run rtdtheory certify with the same flags."
 
 
-def _short_fractions(problem: Problem) -> Array | None:
-    """Return the exact fixed point where it is quick to find and short enough to read."""
-    if len(problem.chain.states) > 8 or not problem.risk._traits.rational or getattr(problem.risk, "samples", 1) > 8:
-        return None
-    with contextlib.suppress(RtdError):
-        solution = solve(problem, exact=True)
-        if solution.unique and all(len(str(x)) <= 24 for x in solution.coefficients):
-            return solution.coefficients
-    return None
+def _report(settings: Settings, flags: Namespace) -> Answer:
+    from rtdtheory.report.page import write_report
 
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from tqdm import tqdm
-
-    with tqdm(desc="simulating", unit=" steps", unit_scale=True, leave=False, delay=1, miniters=0) as bar:
-
-        def show(taken: int, planned: int) -> None:
-            bar.total = planned
-            bar.update(taken - bar.n)
-
-        yield show
+    problem = settings.problem(flags.exact)
+    require_fresh(flags.out, flags, settings)
+    options = {"seed": flags.seed, "exact": flags.exact, "budget": flags.budget, "time_limit": flags.time_limit}
+    title = flags.title or ("The built-in example" if flags.model is None else Path(flags.model).name)
+    with progress_bar("simulating", " steps") as progress:
+        result = write_report(problem, flags.out, title=title, command=flags.typed, progress=progress, **options)
+    verdicts = f"Simulation: {result.verification}. Certificate: {result.certification}."
+    return Answer(0, result, lambda: [[f"Wrote {flags.out}, with {len(result.figures)} figures. {verdicts}"]])

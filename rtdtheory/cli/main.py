@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -16,6 +17,9 @@ _COMMANDS = {
     "solve": "solve the projected equation, or the tabular one",
     "optimize": "find the policy of least nested risk",
     "certify": "prove that TD's mean dynamics converge, or show that they can fail",
+    "report": "write all of that, with figures, to one HTML page that works offline",
+    "sweep": "run certify or verify on a grid of problems",
+    "fleet": "run the paper's fleet experiment, with error bars",
 }
 _EXIT = "Exit status: 0 for a positive answer, 1 for a negative or open one, 2 for bad input."
 
@@ -34,7 +38,18 @@ def build_parser() -> argparse.ArgumentParser:
         commands[name] = subparsers.add_parser(
             name, help=summary, description=summary, epilog=_EXIT, allow_abbrev=False
         )
-        _add_shared(commands[name].add_argument)
+        (_add_fleet if name == "fleet" else _add_problem)(commands[name].add_argument)
+        commands[name].add_argument("--seed", type=int, default=0, help="of all random draws (default 0)")
+        add = commands[name].add_mutually_exclusive_group().add_argument
+        add("--json", action="store_true", help="print one JSON object")
+        if name != "report":
+            add("--latex", action="store_true", help="print the tables as LaTeX")
+        if name not in ("sweep", "fleet"):
+            commands[name].add_argument("--exact", action="store_true", help="give fractions")
+    _add_report(commands["report"].add_argument)
+    _add_sweep(commands["sweep"].add_argument)
+    for name in ("sweep", "fleet"):
+        _add_workers(commands[name])
     add = commands["kappa"].add_argument
     add("--method", choices=("auto", "lp", "direct"), default="auto", help="over the envelope, or from values")
     add = commands["kappa"].add_mutually_exclusive_group().add_argument
@@ -60,7 +75,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_shared(add: Any) -> None:
+def _add_problem(add: Any) -> None:
     add("model", nargs="?", help="a .csv, .npz or .toml file (default: the built-in example)")
     add("--risk", metavar="MEASURE", help="such as 'cvar(tail=0.5)', or my_file.py:my_measure")
     add("--samples", type=int, metavar="N", help="use the plug-in estimate from N draws")
@@ -73,9 +88,42 @@ def _add_shared(add: Any) -> None:
     add("--layout", metavar="AXES", help="of an array in an .npz file, such as action,state,next")
     add("--rescale", action="store_true", help="divide each row of probabilities by its sum")
     add("--outcome", metavar="ID", help="which model to take from a file with an idoutcome column")
-    add("--seed", type=int, default=0, help="of all random draws (default 0)")
-    add("--exact", action="store_true", help="give fractions")
-    add("--json", action="store_true", help="print one JSON object")
+
+
+def _add_report(add: Any) -> None:
+    add("--out", metavar="FILE", required=True, help="the page to write, such as report.html")
+    add("--title", help="the page's heading (default: the model file's name)")
+    add("--budget", type=float, metavar="STEPS", help="the most steps that verify spends")
+    add("--time-limit", default=20, metavar="SECONDS", help="for certify (default 20)")
+
+
+def _add_sweep(add: Any) -> None:
+    add("--vary", action="append", required=True, metavar="NAME=V1,V2,...", help="an axis of the grid; repeat for more")
+    add("--job", choices=("certify", "verify"), default="certify", help="default: certify")
+    add("--time-limit", metavar="SECONDS", help="for each certify")
+    add("--budget", type=float, metavar="STEPS", help="for each verify")
+    add("--relative-tolerance", metavar="SHARE", help="for each verify")
+
+
+def _add_fleet(add: Any) -> None:
+    add("instance", nargs="?", help="base (the default), slack, busy, dear_moves, lopsided, all, or a .toml file")
+    add("--stages", type=int, metavar="T", help="of each long run (default 20000)")
+    add("--replications", type=int, metavar="R", help="long runs (default 20)")
+    add("--trajectories", type=int, metavar="K", help="runs of 200 stages (default 207 for every 20 long runs)")
+    add("--step-size", metavar="GAMMA", help="a constant (default 1e-4); with a list, each learner gets its best")
+    add("--sweep", action="store_true", help="give each learner its best step size from 1e-7 to 1e-3")
+    add("--risk", metavar="MEASURE", help="of the risk-averse learner (default 'semideviation(beta=1)')")
+    add("--samples", type=int, metavar="N", help="draws per stage (default 4)")
+    add("--discount", metavar="ALPHA", help="default 0.95")
+    add("--trace-decay", metavar="L1,L2,...", help="default 0,0.5,0.9")
+    add("--small", action="store_true", help="list a small fleet's states, and run kappa, solve, verify and certify")
+
+
+def _add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="DIR", help="save each run here as it ends; the same command resumes")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--workers", type=int, metavar="N", help="local processes (default: all cores); the result is the same")
+    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, such as tcp://127.0.0.1:8786")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -83,7 +131,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack κ and α
     try:
-        arguments = build_parser().parse_args(argv)
+        arguments = build_parser().parse_args(words := sys.argv[1:] if argv is None else argv)
+        arguments.typed = shlex.join(["rtdtheory", *words])
         from rtdtheory.cli import commands
 
         status = commands.run(arguments)

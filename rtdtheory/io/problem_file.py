@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import as_fraction, fraction_text, read_array, read_number
 
 FORMAT_VERSION = 1
+_Built = TypeVar("_Built")
 _KEYS = ("format_version", "model", "risk", "samples", "discount", "trace_decay", "policy", "features", "weights")
 _MODEL_KEYS = {
     "file": ("rescale", "outcome", "cost", "layout"),
@@ -30,9 +31,20 @@ _MODEL_KEYS = {
 
 
 def read_problem_file(path: str | os.PathLike[str], load_model: Callable[..., Chain | MDP]) -> Settings:
+    return read_toml(path, _KEYS, lambda data: _settings(data, Path(path), load_model))
+
+
+def read_toml(path: str | os.PathLike[str], keys: tuple[str, ...], build: Callable[[dict[str, Any]], _Built]) -> _Built:
+    """Check a file's version and keys, and build from its data. Every error names the file."""
     name, text = read_text(path)
     try:
-        return _settings(tomllib.loads(text, parse_float=_decimal), Path(path), load_model)
+        data = tomllib.loads(text, parse_float=_decimal)
+        if "format_version" not in data:
+            raise InputError(f"it has no format version. Put format_version = {FORMAT_VERSION} on its first line.")
+        if (version := data["format_version"]) != FORMAT_VERSION:
+            raise InputError(f"format_version {version!r:.20} is not {FORMAT_VERSION}. Upgrade rtdtheory.")
+        _refuse_others(data, keys, "")
+        return build(data)
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
     except (ValueError, RecursionError) as error:
@@ -46,11 +58,6 @@ def _decimal(text: str) -> Any:
 
 
 def _settings(data: dict[str, Any], path: Path, load_model: Callable[..., Chain | MDP]) -> Settings:
-    if "format_version" not in data:
-        raise InputError(f"it has no format version. Put format_version = {FORMAT_VERSION} on its first line.")
-    if data["format_version"] != FORMAT_VERSION:
-        raise InputError(f"format_version {data['format_version']!r:.20} is not {FORMAT_VERSION}. Upgrade rtdtheory.")
-    _refuse_others(data, _KEYS, "")
     if not isinstance(table := data.get("model"), str | dict):
         raise InputError('it has no model. Write model = "file.csv", or a [model] table.')
     table = {"file": table} if isinstance(table, str) else table
@@ -135,15 +142,15 @@ def write_problem_file(settings: Settings) -> str:
     """Write everything into the one file. Floats are TOML's floats, and fractions are text."""
     model, lines = settings.model, [f"format_version = {FORMAT_VERSION}"]
     if settings.risk is not None:
-        lines.append(f"risk = {_toml(format_risk(settings.risk))}")
-        lines += [f"{key} = {_toml(getattr(settings, key))}" for key in ("discount", "trace_decay")]
+        lines.append(f"risk = {as_toml(format_risk(settings.risk))}")
+        lines += [f"{key} = {as_toml(getattr(settings, key))}" for key in ("discount", "trace_decay")]
     if settings.weights is not None:
-        lines.append(f"weights = {_toml(settings.weights)}")
+        lines.append(f"weights = {as_toml(settings.weights)}")
     if settings.features is not None:
-        lines += ["features = [", *(f"  {_toml(row)}," for row in settings.features), "]"]
-    lines += ["", "[model]", f"states = {_toml(to_plain(model.states))}"]
-    lines += [f"actions = {_toml(to_plain(model.actions))}"] if isinstance(model, MDP) else []
-    lines += [] if model._start is None else [f"start = {_toml(model._start)}"]
+        lines += ["features = [", *(f"  {as_toml(row)}," for row in settings.features), "]"]
+    lines += ["", "[model]", f"states = {as_toml(to_plain(model.states))}"]
+    lines += [f"actions = {as_toml(to_plain(model.actions))}"] if isinstance(model, MDP) else []
+    lines += [] if model._start is None else [f"start = {as_toml(model._start)}"]
     lines += ["rewards = true"] * model._in_rewards
     heading = (
         f"state, {'action, ' * isinstance(model, MDP)}next, probability, {'reward' if model._in_rewards else 'cost'}"
@@ -151,13 +158,13 @@ def write_problem_file(settings: Settings) -> str:
     lines.append(f"outcomes = [  # {heading}")
     for state, action, following, chance, amount, terminal in entries_of(model):
         names = to_plain((state, following) if isinstance(model, Chain) else (state, action, following))
-        lines.append(f"  {_toml([*names, chance, amount, *[True] * terminal])},")
+        lines.append(f"  {as_toml([*names, chance, amount, *[True] * terminal])},")
     return "\n".join([*lines, "]", ""])
 
 
-def _toml(value: Any) -> str:
+def as_toml(value: Any) -> str:
     if isinstance(value, list | np.ndarray):
-        return "[" + ", ".join(map(_toml, value if isinstance(value, list) else value.tolist())) + "]"
+        return "[" + ", ".join(map(as_toml, value if isinstance(value, list) else value.tolist())) + "]"
     if isinstance(value, Fraction):
         value = value.numerator if value.denominator == 1 and abs(value) < 2**63 else fraction_text(value)
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # otherwise JSON's syntax is TOML's

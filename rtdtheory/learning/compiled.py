@@ -3,18 +3,18 @@
 import numpy as np
 
 from rtdtheory.learning import projections
-from rtdtheory.learning.simulator import Simulator, Walker
+from rtdtheory.learning.sampler import Sampler, Walker
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk import multinomial
 from rtdtheory.risk.base import Term
 from rtdtheory.risk.sampled import Sampled
 
 
-def describe(simulator: Simulator) -> list[list[Term]] | None:
+def describe(sampler: Sampler) -> list[list[Term]] | None:
     """Return the terms of each state's estimate, or None if some state's measure is not compiled."""
-    outcomes, described = simulator.outcomes, []
+    outcomes, described = sampler.outcomes, []
     shared: dict[tuple[int, int], list[Term] | None] = {}
-    for state, measure in enumerate(simulator.measures):
+    for state, measure in enumerate(sampler.measures):
         p = outcomes.probability[outcomes.span(state)]
         if (key := (id(measure), len(p))) not in shared:
             shared[key] = measure._plug_in_terms(len(p)) if isinstance(measure, Sampled) else measure._terms()
@@ -31,12 +31,12 @@ def describe(simulator: Simulator) -> list[list[Term]] | None:
 
 class CompiledLoop:
     def __init__(
-        self, simulator: Simulator, described: list[list[Term]], region: projections.Box | projections.Ball | None
+        self, sampler: Sampler, described: list[list[Term]], region: projections.Box | projections.Ball | None
     ) -> None:
         from rtdtheory.learning import _loops
 
-        self._advance, outcomes = _loops.advance, simulator.outcomes
-        keep, other = simulator.alias
+        self._advance, outcomes = _loops.advance, sampler.outcomes
+        keep, other = sampler.alias
         distinct = {id(terms): terms for terms in described}
         starts = dict(zip(distinct, np.cumsum([0, *map(len, distinct.values())]).tolist(), strict=False))
         terms = [term for listed in distinct.values() for term in listed]
@@ -46,21 +46,21 @@ class CompiledLoop:
             (starts[id(own)], len(own), any(term.samples or term.kind in _loops.NEED_COUNTS for term in own))
             for own in described
         ]
-        self._width = -(-simulator.features.shape[1] // _loops.LANES) * _loops.LANES
-        features = _aligned(len(simulator.features), self._width)
-        features[:, : simulator.features.shape[1]] = simulator.features
+        self._width = -(-sampler.features.shape[1] // _loops.LANES) * _loops.LANES
+        features = _aligned(len(sampler.features), self._width)
+        features[:, : sampler.features.shape[1]] = sampler.features
         self._model = (
-            np.column_stack([outcomes.first[:-1], np.diff(outcomes.first), simulator.draws, states]).astype(np.uint64),
-            np.column_stack([keep, outcomes.cost, simulator.discount * ~outcomes.terminal, outcomes.probability]),
-            np.column_stack([other, outcomes.slot, outcomes.next, simulator.restarts]).astype(np.uint64),
+            np.column_stack([outcomes.first[:-1], np.diff(outcomes.first), sampler.draws, states]).astype(np.uint64),
+            np.column_stack([keep, outcomes.cost, sampler.discount * ~outcomes.terminal, outcomes.probability]),
+            np.column_stack([other, outcomes.slot, outcomes.next, sampler.restarts]).astype(np.uint64),
             np.array([(_loops.KINDS.index(t.kind), t.samples, at) for t, at in zip(terms, offsets, strict=False)]),
             np.concatenate(parameters, dtype=float),
             features,
-            simulator.restart,
-            simulator.decay,
-            *projections.encode(region, simulator.features.shape[1]),
+            sampler.restart,
+            sampler.decay,
+            *projections.encode(region, sampler.features.shape[1]),
         )
-        self._room = int(max(np.diff(outcomes.first).max(), simulator.draws.max())) + 1
+        self._room = int(max(np.diff(outcomes.first).max(), sampler.draws.max())) + 1
 
     def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
         size = len(walker.r)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdtheory.learning.projections import Ball, Box
-from rtdtheory.learning.simulator import Simulator, Walker
+from rtdtheory.learning.sampler import Sampler, Walker
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.sampled import Sampled
@@ -39,22 +39,22 @@ class _Row(NamedTuple):
 
 
 class PlainLoop:
-    def __init__(self, simulator: Simulator, region: Box | Ball | None) -> None:
-        self._simulator, self._region = simulator, region
-        self._row = lru_cache(maxsize=20_000)(partial(_row, simulator))
+    def __init__(self, sampler: Sampler, region: Box | Ball | None) -> None:
+        self._sampler, self._region = sampler, region
+        self._row = lru_cache(maxsize=20_000)(partial(_row, sampler))
 
     def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
         """Take one step of (35)-(36) for each line of uniforms, and return how many were taken.
 
         With λ = 0 the trace is φ(i), and this is (16)-(17).
         """
-        simulator = self._simulator
+        sampler = self._sampler
         for t, (u, gamma) in enumerate(zip(uniforms.tolist(), step_sizes.tolist(), strict=True)):
-            row, phi = self._row(walker.state), simulator.features[walker.state]
+            row, phi = self._row(walker.state), sampler.features[walker.state]
             difference = phi @ walker.r - row.estimate(row.cost + row.ahead @ walker.r, u)  # (16)
             if not abs(difference) < OVERFLOW:
                 return t
-            walker.trace = simulator.decay * walker.trace + phi  # (35)
+            walker.trace = sampler.decay * walker.trace + phi  # (35)
             walker.r = walker.r - gamma * difference * walker.trace  # (36)
             if self._region is not None:
                 walker.r = self._region.project(walker.r)  # (48)
@@ -62,22 +62,22 @@ class PlainLoop:
             walker.visits[walker.state] += 1
             walker.state = row.next[row.draw(u[0])]
             if walker.state < 0:
-                walker.state = int(np.searchsorted(simulator.restart, u[-1], side="right"))
+                walker.state = int(np.searchsorted(sampler.restart, u[-1], side="right"))
                 walker.trace = 0 * walker.trace
         return len(uniforms)
 
 
-def _row(simulator: Simulator, state: int) -> _Row:
-    span = simulator.outcomes.span(state)
-    p, following, cost, terminal = simulator.outcomes.columns(span)
-    ahead = simulator.discount * simulator.features[following] * ~terminal[:, None]
-    keep, other = (table[span].tolist() for table in simulator.alias)
+def _row(sampler: Sampler, state: int) -> _Row:
+    span = sampler.outcomes.span(state)
+    p, following, cost, terminal = sampler.outcomes.columns(span)
+    ahead = sampler.discount * sampler.features[following] * ~terminal[:, None]
+    keep, other = (table[span].tolist() for table in sampler.alias)
     return _Row(
-        simulator.measures[state],
+        sampler.measures[state],
         p,
         cost,
         ahead,
-        np.where(simulator.restarts[span], -1, following).tolist(),
+        np.where(sampler.restarts[span], -1, following).tolist(),
         keep,
         other,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,36 +46,50 @@ def td(
     `projection` the methods are (34) and (48). `average_last` is the share of the run that is averaged,
     and `history` the most iterates to record after the start. `compiled=False` runs the plain loop.
     """
-    steps, share = read_count(steps, "steps"), read_number(average_last, "average_last")
-    if not 0 < share <= 1:
-        raise InputError(
-            f"average_last={average_last} is out of range. It is the share of the run to average, in (0, 1]."
-        )
-    points = min(read_count(history, "history"), steps)
+    plan = Plan.read(steps, average_last, history)
     learner = Learner(require_problem(problem), projection=projection, compiled=compiled)
     step_size = default_steps(problem) if step_size is None else step_size
     origin = (
-        np.zeros(learner.simulator.features.shape[1]) if start is None else problem._read_coefficients(start, "start")
+        np.zeros(learner.sampler.features.shape[1]) if start is None else problem._read_coefficients(start, "start")
     )
     trajectory = Trajectory(learner, read_schedule(step_size), as_floats(origin), read_seed(seed))
-    recorded = {steps * point // points for point in range(points + 1)}
-    tail_start = steps - max(1, round(share * steps))
-    path, total = {0: as_floats(origin)}, np.zeros(len(origin))
-    for begin, end in pairwise(sorted(recorded | {tail_start})):
-        total += trajectory.advance(end - begin) * (begin >= tail_start)
-        if end in recorded or trajectory.overflowed:
-            path[trajectory.steps] = trajectory.walker.r.copy()
-        if trajectory.overflowed:
-            break
-    last, averaged = trajectory.walker.r.copy(), trajectory.steps - tail_start
-    return Run(
-        coefficients=last,
-        average=total / averaged if averaged > 0 else last.copy(),
-        history=np.array(list(path.values())),
-        history_steps=np.array(list(path)),
-        steps=trajectory.steps,
-        overflowed=trajectory.overflowed,
-        step_size=step_size,
-        compiled=learner.compiled,
-        notes=problem._departures,
-    )
+    return plan.follow(trajectory, step_size=step_size, compiled=learner.compiled, notes=problem._departures)
+
+
+class Plan(NamedTuple):
+    """How long a run is, and what is kept of it."""
+
+    steps: int
+    averaged: int
+    points: int
+
+    @classmethod
+    def read(cls, steps: Any, average_last: Any, history: Any) -> "Plan":
+        steps, share = read_count(steps, "steps"), read_number(average_last, "average_last")
+        if not 0 < share <= 1:
+            raise InputError(
+                f"average_last={average_last} is out of range. It is the share of the run to average, in (0, 1]."
+            )
+        return cls(steps, max(1, round(share * steps)), min(read_count(history, "history"), steps))
+
+    def follow(self, trajectory: Any, **details: Any) -> Run:
+        """Run anything that advances as a `Trajectory` does."""
+        recorded = {self.steps * point // self.points for point in range(self.points + 1)}
+        tail_start = self.steps - self.averaged
+        path, total = {0: trajectory.walker.r.copy()}, np.zeros(len(trajectory.walker.r))
+        for begin, end in pairwise(sorted(recorded | {tail_start})):
+            total += trajectory.advance(end - begin) * (begin >= tail_start)
+            if end in recorded or trajectory.overflowed:
+                path[trajectory.steps] = trajectory.walker.r.copy()
+            if trajectory.overflowed:
+                break
+        last, averaged = trajectory.walker.r.copy(), trajectory.steps - tail_start
+        return Run(
+            coefficients=last,
+            average=total / averaged if averaged > 0 else last.copy(),
+            history=np.array(list(path.values())),
+            history_steps=np.array(list(path)),
+            steps=trajectory.steps,
+            overflowed=trajectory.overflowed,
+            **details,
+        )

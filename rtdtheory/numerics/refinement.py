@@ -41,7 +41,7 @@ def solve_by_refinement(matrix: Array, right: Array) -> Array | None:
         if shift >= next_try:
             next_try, (numerators, denominator) = shift * 3 // 2, _recover(digits, shift)
             if np.all(times(numerators) == target * denominator):
-                return numerators * Fraction(1, denominator * common)
+                return np.asarray(numerators * Fraction(1, denominator * common))
     return None
 
 

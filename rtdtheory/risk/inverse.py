@@ -52,7 +52,7 @@ def most_risk_averse(
     """
     alpha, traces = float(read_discount(discount)), read_trace_decay(trace_decay) > 0
     if isinstance(risk, RiskMeasure):
-        parameter, build, ends = _vary(risk, parameter)
+        parameter, build, ends = vary(risk, parameter)
     elif not callable(risk) or isinstance(risk, type) or between is None:
         raise InputError("Give a measure such as CVaR(tail=1), or a function from a number to a measure and between=.")
     else:
@@ -81,11 +81,19 @@ def most_risk_averse(
     )
 
 
-def _vary(risk: RiskMeasure, parameter: str | None) -> tuple[str, Callable[[float], RiskMeasure], tuple[float, float]]:
+def parameters(risk: RiskMeasure) -> dict[str, Any]:
+    """Return the parameters of a catalogue measure that can be varied, with their values."""
     if isinstance(risk, Sampled):
-        name, build, ends = _vary(risk.base, parameter)
+        return parameters(risk.base)
+    return {name: vars(risk)[name] for name in _RANGES if name in vars(risk)} if risk._traits.coherent else {}
+
+
+def vary(risk: RiskMeasure, parameter: str | None) -> tuple[str, Callable[[float], RiskMeasure], tuple[float, float]]:
+    """Return a parameter's name, the measure as a function of it, and its least and most risk-averse values."""
+    if isinstance(risk, Sampled):
+        name, build, ends = vary(risk.base, parameter)
         return name, lambda value: Sampled(build(value), risk.samples), ends
-    names = [name for name in _RANGES if name in vars(risk)] if risk._traits.coherent else []
+    names = list(parameters(risk))
     if not names or parameter not in (None, *names):
         advice = (
             f"Choose from {', '.join(names)}" if names else "Give a function from a number to a measure, and between="

@@ -113,13 +113,13 @@ _BY_FILE = {
     "risk/balls.py": [
         ("a χ² radius squared", "p, v, p, float(self.radius))", "p, v, p, float(self.radius) ** 2)", "envelope"),
     ],
-    "learning/simulator.py": [
+    "learning/sampler.py": [
         ("the trace decayed by λ alone", "self.decay = self.discount * float(problem.trace_decay)",
          "self.decay = float(problem.trace_decay)", "trace"),
     ],
     "learning/plain.py": [
-        ("the trace updated without its past", "simulator.decay * walker.trace + phi", "phi", "trace"),
-        ("§7.3's extra α", "walker.r - row.estimate(", "walker.r - simulator.discount * row.estimate(", "trace"),
+        ("the trace updated without its past", "sampler.decay * walker.trace + phi", "phi", "trace"),
+        ("§7.3's extra α", "walker.r - row.estimate(", "walker.r - sampler.discount * row.estimate(", "trace"),
     ],
     "learning/_loops.py": [
         ("the compiled step follows φ, not the trace", "_blend(block, R, block, TRACE, 1.0,",

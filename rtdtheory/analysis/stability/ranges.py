@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby, pairwise
+from typing import Any
 
 from rtdtheory.analysis.stability.dynamics import Clock, Dynamics
 from rtdtheory.analysis.stability.roots import read_clock
@@ -49,18 +50,23 @@ def certified_ranges(problem: Problem, *, time_limit: NumberLike = 60) -> Ranges
         chi_square = float(max(sets.ellipsoids[0].values()))
     alpha, decay = float(problem.discount), float(problem.trace_decay)
 
-    def outcome(name: str, value: Fraction) -> str:
-        search = Search(Dynamics(replace(problem, **{name: value}), Clock(max(clock.left / 8, 0))))  # type: ignore[arg-type]
-        return "certified" if search.run() else "undecided" if search.unstable is None else "unstable"
+    def at(name: str, value: Any) -> str:
+        return outcome(replace(problem, **{name: value}), max(clock.left / 8, 0))
 
     by_discount, by_decay = _formula_limits(alpha, decay, kappa, chi_square)
     decays = [*_TRACE_DECAYS, as_fraction(problem.trace_decay)]
     if problem.weights is not None:  # no formula holds, and traces are refused
         by_discount, by_decay, decays = (None, None), (None, None), [Fraction(0)]
     return Ranges(
-        discount=_scan(lambda x: outcome("discount", x), [*_DISCOUNTS, as_fraction(problem.discount)], *by_discount),
-        trace_decay=_scan(lambda x: outcome("trace_decay", x), decays, *by_decay),
+        discount=_scan(lambda x: at("discount", x), [*_DISCOUNTS, as_fraction(problem.discount)], *by_discount),
+        trace_decay=_scan(lambda x: at("trace_decay", x), decays, *by_decay),
     )
+
+
+def outcome(problem: Problem, seconds: float) -> str:
+    """Return "certified", "unstable" if some piece is, or "undecided". This problem's own solutions are not sought."""
+    search = Search(Dynamics(problem, Clock(seconds)))
+    return "certified" if search.run() else "undecided" if search.unstable is None else "unstable"
 
 
 def _formula_limits(alpha: float, decay: float, kappa: float, chi_square: float) -> tuple[_Limits, _Limits]:
@@ -74,9 +80,9 @@ def _formula_limits(alpha: float, decay: float, kappa: float, chi_square: float)
 
 
 def _scan(
-    outcome: Callable[[Fraction], str], grid: Sequence[Fraction], paper: float | None, sharp: float | None
+    judge: Callable[[Fraction], str], grid: Sequence[Fraction], paper: float | None, sharp: float | None
 ) -> Range:
-    found = {value: outcome(value) for value in sorted(set(grid))}
+    found = {value: judge(value) for value in sorted(set(grid))}
     while gaps := [
         round((low + high) / 2, 3)
         for low, high in pairwise(sorted(found))
@@ -84,7 +90,7 @@ def _scan(
     ]:
         if not (fresh := set(gaps) - set(found)):
             break
-        found |= {value: outcome(value) for value in fresh}
+        found |= {value: judge(value) for value in fresh}
     tried = tuple((float(value), found[value]) for value in sorted(found))
     runs = [list(run) for good, run in groupby(tried, key=lambda point: point[1] == "certified") if good]
     return Range(paper=paper, chi_square=sharp, certified=tuple((run[0][0], run[-1][0]) for run in runs), tried=tried)

@@ -1,92 +1,64 @@
-"""Results as text. A section is a list of lines."""
+"""The results of κ, `solve`, `optimize` and `verify`, as sections."""
 
-import textwrap
-from collections.abc import Iterable, Sequence
-from fractions import Fraction
+import contextlib
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
+from rtdtheory.analysis.approximation import Approximation
 from rtdtheory.analysis.improvement import Improvement
 from rtdtheory.analysis.verdict import Verification
 from rtdtheory.equations.control import Optimum
-from rtdtheory.equations.solution import Solution
-from rtdtheory.errors import AxiomError
+from rtdtheory.equations.solution import Solution, solve
+from rtdtheory.errors import AxiomError, RtdError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics.numbers import Array, as_floats, fraction_text, show
+from rtdtheory.numerics.numbers import Array, as_floats, show
 from rtdtheory.problem import Problem
+from rtdtheory.report.blocks import Paragraph, Section, Table, notes, number, table
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.formulas import KappaFormula
 from rtdtheory.risk.inverse import Limit
 from rtdtheory.risk.kappa import Kappa, Witness
 
-_MAX_ROWS = 60
+_TESTED = ("converged", "refuted")
 
 
-def page(*sections: list[str]) -> str:
-    return "\n\n".join("\n".join(section) for section in sections if section)
-
-
-def number(value: Any, digits: int = 6) -> str:
-    if value is None:
-        return "none"
-    return fraction_text(value) if isinstance(value, Fraction) else f"{value + 0.0:.{digits}g}"
-
-
-def table(rows: Iterable[Sequence[Any]]) -> list[str]:
-    cells = [[str(cell) for cell in row] for row in rows]
-    hidden, cells = len(cells) - _MAX_ROWS - 1, cells[: _MAX_ROWS + 1]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    return lines + ([f"  ... and {hidden:,} more; --json has them all"] if hidden > 0 else [])
-
-
-def paragraph(words: str) -> list[str]:
-    return textwrap.wrap(words, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
-
-
-def notes(listed: Iterable[str]) -> list[str]:
-    lines = [
-        line for note in listed for line in textwrap.wrap(note, 100, initial_indent="  - ", subsequent_indent="    ")
-    ]
-    return ["Notes", *lines] if lines else []
-
-
-def model(given: Chain | MDP, risk: RiskMeasure) -> list[str]:
+def model(given: Chain | MDP, risk: RiskMeasure) -> Section:
     actions = f", {len(given.actions)} actions" if isinstance(given, MDP) else ""
     return [f"{len(given.states):,} states{actions}, {risk}"]
 
 
-def problem(given: Problem) -> list[str]:
+def problem(given: Problem) -> Section:
     features = "tabular" if given.features is None else f"{given.features.shape[1]} features"
     settings = f"{features}, discount α = {show(given.discount)}, trace decay λ = {show(given.trace_decay)}"
     settings += "" if given.weights is None else ", state weights given"
     return [*model(given.chain, given.risk), settings]
 
 
-def axioms(risk: RiskMeasure) -> list[str]:
+def axioms(risk: RiskMeasure) -> Section:
     return [] if risk._traits.coherent else ["The axioms were tested, and no counterexample was found."]
 
 
-def breach(error: AxiomError) -> list[str]:
+def breach(error: AxiomError) -> Section:
     return [
         f"{error.args[0]} breaks {error.axiom}, so the paper's results do not cover it.",
         f"  {error.counterexample}",
     ]
 
 
-def formula(result: KappaFormula) -> list[str]:
+def formula(result: KappaFormula) -> Section:
     rows = [
         ("κ", result.value),
         ("upward", result.upward),
         ("downward", result.downward),
         ("supremum", result.supremum),
     ]
-    return ["With p_min the least probability in any row of two or more outcomes:", *table(rows)]
+    return ["With p_min the least probability in any row of two or more outcomes:", table(rows, head=False)]
 
 
-def limit(result: Limit) -> list[str]:
+def limit(result: Limit) -> Section:
     edge = "the most that they allow" if result.binding else "the end of its range, so they allow all of it"
     return [
         f"The theorems need κ < {number(result.kappa_allowed, 10)}.",
@@ -94,7 +66,7 @@ def limit(result: Limit) -> list[str]:
     ]
 
 
-def kappa(result: Kappa) -> list[str]:
+def kappa(result: Kappa) -> Section:
     accuracy = f", to within {result.accuracy:.0e}" if result.accuracy else ""
     sides = [("upward", result.upward, result.upward_witness), ("downward", result.downward, result.downward_witness)]
     methods: list[list[Any]] = [
@@ -107,9 +79,9 @@ def kappa(result: Kappa) -> list[str]:
         row.append(f"{number(modulus)}, {'holds' if applies else 'fails'}")
     return [
         f"κ = {number(result.value, 10)}   ({result.evidence}{accuracy})",
-        *table((name, number(value, 10), _witness(witness)) for name, value, witness in sides),
+        table(((name, number(value, 10), _witness(witness)) for name, value, witness in sides), head=False),
         "",
-        *table(row[:-1] if result.discount is None else row for row in methods),
+        table(row[:-1] if result.discount is None else row for row in methods),
     ]
 
 
@@ -121,58 +93,80 @@ def _witness(witness: Witness) -> str:
     return f"{place}: p = ({', '.join(map(number, witness.p))}), μ = ({', '.join(map(number, witness.mu))})"
 
 
-def _coefficient_names(given: Problem) -> list[str]:
-    if given.features is None:
-        return ["state (values are costs)", *map(str, given.chain.states)]
-    return ["", *(f"r[{index}]" for index in range(given.features.shape[1]))]
+def _coefficient_names(count: int, states: Sequence[Hashable] | None) -> list[str]:
+    return (
+        ["", *(f"r[{k}]" for k in range(count))] if states is None else ["state (values are costs)", *map(str, states)]
+    )
 
 
-def _columns(first: Sequence[Any], columns: dict[str, tuple[Array | None, int]]) -> list[str]:
+def _columns(first: Sequence[Any], columns: dict[str, tuple[Array | None, int]]) -> Table:
     shown = [[title, *(number(x, digits) for x in v)] for title, (v, digits) in columns.items() if v is not None]
     return table(zip(first, *shown, strict=True))
 
 
-def values(given: Chain | MDP, costs: Array, policy: Array | None = None) -> list[str]:
-    columns = [["state", *given.states], *([] if policy is None else [["action", *policy]])]
-    signs = {"value (cost)": 1, "value (reward)": -1} if given._in_rewards else {"value (cost)": 1}
+def values(states: Sequence[Hashable], costs: Array, policy: Array | None = None, *, rewards: bool = False) -> Table:
+    columns = [["state", *states], *([] if policy is None else [["action", *policy]])]
+    signs = {"value (cost)": 1, "value (reward)": -1} if rewards else {"value (cost)": 1}
     columns += [[title, *(number(sign * x, 12) for x in costs)] for title, sign in signs.items()]
     return table(zip(*columns, strict=True))
 
 
-def optimum(given: MDP, result: Optimum) -> list[str]:
+def optimum(result: Optimum, *, rewards: bool = False) -> Section:
     first = " for the first stage" if result.policies is not None else ""
     method = f"{result.method.replace('_', ' ')}, {result.iterations:,} rounds"
-    lines = [f"Optimal policy{first} ({method}): {result.status}, error at most {number(result.error_bound, 2)}"]
+    lines: Section = [
+        f"Optimal policy{first} ({method}): {result.status}, error at most {number(result.error_bound, 2)}"
+    ]
     if result.start_value is not None:
-        reward = f", a reward of {number(-result.start_value, 12)}" * given._in_rewards
+        reward = f", a reward of {number(-result.start_value, 12)}" * rewards
         lines.append(f"Mean value from the start distribution: a cost of {number(result.start_value, 12)}{reward}")
     return lines
 
 
-def improvement(result: Improvement) -> list[str]:
+def improvement(result: Improvement) -> Section:
     return [
         f"Approximate policy iteration: {result.status.replace('_', ' ')} after {len(result.losses)} rounds",
         f"Greatest loss against the optimum, by round: {', '.join(number(loss, 4) for loss in result.losses)}",
     ]
 
 
-def solution(given: Problem, result: Solution) -> list[list[str]]:
+def approximation(result: Approximation) -> Section:
+    rows = [
+        ("the best fit that the features allow", number(result.least_error, 4)),
+        ("the solution of the projected equation", number(result.error, 4)),
+        (
+            "proved bound on the latter",
+            "none at this discount and κ" if result.bound is None else number(result.bound, 4),
+        ),
+    ]
+    return ["Distance from the true values, in the norm weighted by q", table(rows, head=False)]
+
+
+def fitted_values(result: Approximation) -> Table:
+    columns = {"true value": result.true_values, "solution": result.values, "best fit": result.best_fit}
+    return _columns(["state", *result.states], {title: (column, 6) for title, column in columns.items()})
+
+
+def solution(result: Solution, *, rewards: bool = False) -> list[Section]:
     standing = result.conditions
     bound = "" if result.error_bound is None else f", error at most {number(result.error_bound, 2)}"
-    head = [
+    head: Section = [
         f"Solution of equation {result.equation}: {result.status}, residual {number(result.residual, 2)}{bound}",
         f"κ = {number(standing.kappa, 10)}; the paper's conditions {'hold' if standing.hold else 'do not all hold'}",
     ]
-    coefficients = _columns(_coefficient_names(given), {"coefficient": (result.coefficients, 12)})
+    coefficients = _columns(
+        _coefficient_names(len(result.coefficients), None), {"coefficient": (result.coefficients, 12)}
+    )
     return [
         head,
-        [] if given.features is None else coefficients,
-        values(given.chain, result.values),
+        [] if np.array_equal(result.coefficients, result.values) else [coefficients],
+        [values(result.states, result.values, rewards=rewards)],
         notes(result.notes),
     ]
 
 
-def verdict(given: Problem, result: Verification, fractions: Array | None) -> list[list[str]]:
+def verdict(result: Verification, given: Problem | None = None, fractions: Array | None = None) -> list[Section]:
+    states = given.chain.states if given is not None and given.features is None else None
     own = result.fixed_point is not None and np.array_equal(as_floats(result.fixed_point), np.asarray(result.target))
     columns = {
         "fixed point": (result.fixed_point, 12),
@@ -180,7 +174,7 @@ def verdict(given: Problem, result: Verification, fractions: Array | None) -> li
         "target": (None if own else result.target, 12),
         "TD estimate": (result.estimate, 6),
     }
-    points = [f"TD from {result.runs} random starts, {result.steps:,} steps in all"]
+    runs = f"TD from {result.runs} random starts, {result.steps:,} steps in all"
     distances = [("distance from the estimate to", "", "")]
     if result.distance is not None and result.verdict != "diverged":
         margin = f"± {number(result.radius, 2)}, tolerance {number(result.tolerance, 3)}"
@@ -190,11 +184,19 @@ def verdict(given: Problem, result: Verification, fractions: Array | None) -> li
         distances.append((f"rival: {rival.name}", number(rival.distance, 3), remark))
     evidence = f"The evidence is statistical, at {100 * result.confidence:g} % confidence."
     return [
-        points + _columns(_coefficient_names(given), columns),
-        table(distances) if len(distances) > 1 else [],
+        [runs, _columns(_coefficient_names(len(result.estimate), states), columns)],
+        [table(distances)] if len(distances) > 1 else [],
         notes(result.notes),
-        [f"Verdict: {result.verdict}", *paragraph(result.reason + f" {evidence}" * (result.verdict in _TESTED))],
+        [f"Verdict: {result.verdict}", Paragraph(result.reason + f" {evidence}" * (result.verdict in _TESTED))],
     ]
 
 
-_TESTED = ("converged", "refuted")
+def short_fractions(given: Problem) -> Array | None:
+    """Return the exact fixed point where it is quick to find and short enough to read."""
+    if len(given.chain.states) > 8 or not given.risk._traits.rational or getattr(given.risk, "samples", 1) > 8:
+        return None
+    with contextlib.suppress(RtdError):
+        exact = solve(given, exact=True)
+        if exact.unique and all(len(str(x)) <= 24 for x in exact.coefficients):
+            return exact.coefficients
+    return None

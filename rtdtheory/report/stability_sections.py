@@ -1,9 +1,9 @@
-"""The results of `certify` as text."""
+"""The results of `certify`, as sections."""
 
 from rtdtheory.analysis.stability.ranges import Range, Ranges
 from rtdtheory.analysis.stability.verdict import Certification
-from rtdtheory.cli.text import notes, number, paragraph, table
 from rtdtheory.numerics.numbers import Array, as_floats
+from rtdtheory.report.blocks import Paragraph, Section, notes, number, table
 
 _MAX_SHOWN = 8
 
@@ -13,32 +13,40 @@ def _vector(vector: Array) -> str:
     return f"({exact if len(exact) <= 60 else ', '.join(map(number, as_floats(vector)))})"
 
 
-def certification(result: Certification, saved: str | None) -> list[list[str]]:
+def certification(result: Certification, saved: str | None = None) -> list[Section]:
     standing = f"κ = {number(result.conditions.kappa, 10)}; the paper's conditions "
-    sections = [[standing + ("hold" if result.conditions.hold else "do not all hold")], notes(result.conditions.notes)]
+    sections: list[Section] = [
+        [standing + ("hold" if result.conditions.hold else "do not all hold")],
+        notes(result.conditions.notes),
+    ]
     if result.lyapunov is not None:
         head = (
             f"Step {result.step}, {result.method}: errors shrink in the H-norm at a rate of {float(result.rate or 0):g}"
         )
         rows = [[number(x, 16) for x in row] for row in as_floats(result.lyapunov)]
-        small = len(rows) <= _MAX_SHOWN
-        sections.append([head, *(table(["H =" * (i == 0), *row] for i, row in enumerate(rows)) if small else [])])
+        matrix = table((["H =" * (i == 0), *row] for i, row in enumerate(rows)), head=False)
+        sections.append([head, matrix] if len(rows) <= _MAX_SHOWN else [head])
     if result.solutions:
         listed = [
             (_vector(s.coefficients), s.stability + ", on a kink" * bool(s.on_kink) + ", in a continuum" * s.continuum)
             for s in result.solutions
         ]
-        sections.append(["Solutions" if result.solutions_complete else "A solution", *table(listed)])
+        sections.append(["Solutions" if result.solutions_complete else "A solution", table(listed, head=False)])
     if result.witness is not None:
-        sections.append([f"Witness: r = {_vector(result.witness)}", "  --json has the costs that make it a solution"])
+        sections.append(
+            [
+                f"Witness: r = {_vector(result.witness)}",
+                Paragraph("witness_problem, which --json prints, has the costs that make it a solution"),
+            ]
+        )
     evidence = "" if result.evidence is None else f" The evidence is {result.evidence}."
     return [
         *sections,
-        [f"Verdict: {result.verdict}", *paragraph(result.reason + evidence + (f" {saved}" if saved else ""))],
+        [f"Verdict: {result.verdict}", Paragraph(result.reason + evidence + (f" {saved}" if saved else ""))],
     ]
 
 
-def ranges(result: Ranges) -> list[str]:
+def ranges(result: Ranges) -> Section:
     def row(symbol: str, own: Range) -> list[str]:
         def below(limit: float | None) -> str:
             return (
@@ -58,5 +66,5 @@ def ranges(result: Ranges) -> list[str]:
     head = ["", "the paper", "χ² condition", "certified at every point tried", "first unstable piece"]
     return [
         "Ranges of one parameter, with the other as given",
-        *table([head, row("α", result.discount), row("λ", result.trace_decay)]),
+        table([head, row("α", result.discount), row("λ", result.trace_decay)]),
     ]

@@ -1,0 +1,55 @@
+"""What a command shows: its progress, and then its answer."""
+
+import contextlib
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from rtdtheory.cli.as_json import as_json
+from rtdtheory.report.blocks import Section, as_text
+from rtdtheory.report.latex import as_latex
+
+
+class Answer(NamedTuple):
+    status: int
+    result: Any
+    sections: Callable[[], list[Section]]  # made only if they are shown, as a table may have a million rows
+
+    def written(self, flags: Namespace) -> str:
+        if flags.json:
+            return as_json(self.result)
+        return as_latex(self.sections()).rstrip() if getattr(flags, "latex", False) else as_text(self.sections())
+
+
+@contextlib.contextmanager
+def progress_bar(doing: str, unit: str) -> Iterator[Callable[[int, int], None] | None]:
+    """Show a bar on a terminal. A log gets nothing."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=doing, unit=unit, unit_scale=unit == " steps", leave=False, delay=1, miniters=0) as bar:
+
+        def show(taken: int, planned: int) -> None:
+            bar.total = planned
+            bar.update(taken - bar.n)
+
+        yield show
+
+
+@contextlib.contextmanager
+def run_counter(doing: str) -> Iterator[Callable[[int, int], None]]:
+    """Show a bar on a terminal. A study can be long, so a log gets a line for each tenth, 10 s or more apart."""
+    last, tenths = time.monotonic(), 0
+
+    def log(done: int, planned: int) -> None:
+        nonlocal last, tenths
+        if 10 * done // planned > tenths and time.monotonic() - last >= 10:
+            last, tenths = time.monotonic(), 10 * done // planned
+            print(f"{doing}: {done:,} of {planned:,} runs", file=sys.stderr, flush=True)
+
+    with progress_bar(doing, " runs") as bar:
+        yield bar or log

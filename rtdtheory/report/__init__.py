@@ -1,0 +1,1 @@
+"""Results for people to read: as text, HTML, LaTeX and figures."""

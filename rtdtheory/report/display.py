@@ -1,0 +1,73 @@
+"""Any result as sections, for notebooks and for LaTeX."""
+
+import dataclasses
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.analysis.approximation import Approximation
+from rtdtheory.analysis.improvement import Improvement
+from rtdtheory.analysis.stability.ranges import Ranges
+from rtdtheory.analysis.stability.verdict import Certification
+from rtdtheory.analysis.verdict import Verification
+from rtdtheory.equations.control import Optimum
+from rtdtheory.equations.solution import Solution
+from rtdtheory.fleet.experiment import Study
+from rtdtheory.fleet.small import SmallStudy
+from rtdtheory.report import fleet_sections, sections, stability_sections
+from rtdtheory.report.blocks import Section, as_html, number, table
+from rtdtheory.report.latex import as_latex
+from rtdtheory.risk.formulas import KappaFormula
+from rtdtheory.risk.kappa import Kappa
+from rtdtheory.studies.sweep import Sweep
+
+_MAX_ENTRIES = 8
+
+
+def html(result: Any) -> str:
+    return f'<div class="rtdtheory tex2jax_ignore mathjax_ignore">{as_html(sections_of(result))}</div>'
+
+
+def latex(result: Any) -> str:
+    return as_latex(sections_of(result))
+
+
+def sections_of(result: Any) -> list[Section]:
+    match result:
+        case Kappa():
+            return [sections.kappa(result)]
+        case KappaFormula():
+            return [sections.formula(result)]
+        case Solution():
+            return sections.solution(result)
+        case Approximation():
+            return [sections.approximation(result), [sections.fitted_values(result)]]
+        case Verification():
+            return sections.verdict(result)
+        case Certification():
+            return stability_sections.certification(result)
+        case Ranges():
+            return [stability_sections.ranges(result)]
+        case Optimum() | Improvement():
+            head = sections.optimum(result) if isinstance(result, Optimum) else sections.improvement(result)
+            return [head, [sections.values(result.states, result.values, result.policy)]]
+        case Study():
+            return fleet_sections.study(result)
+        case SmallStudy():
+            return fleet_sections.small_study(result)
+        case Sweep():
+            columns = [name for name in result.rows[0] if name != "reason"]
+            return [[table([columns, *([_cell(row[name]) for name in columns] for row in result.rows)])]]
+    fields = [field.name for field in dataclasses.fields(result) if field.repr]
+    return [[table(((name, _cell(getattr(result, name))) for name in fields), head=False)]]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, np.ndarray) and (value.ndim > 1 or value.size > _MAX_ENTRIES):
+        return f"{' × '.join(f'{side:,}' for side in value.shape)} numbers"
+    if isinstance(value, np.ndarray | tuple | list):
+        return ", ".join(map(_cell, value))
+    return (
+        "" if value is None else number(value) if isinstance(value, Real) and not isinstance(value, int) else str(value)
+    )

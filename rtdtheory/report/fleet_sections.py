@@ -1,0 +1,86 @@
+"""The fleet studies, as sections."""
+
+from collections.abc import Sequence
+
+from rtdtheory.fleet.design import AVERSE, NEUTRAL, TWO_SAMPLES
+from rtdtheory.fleet.experiment import Study
+from rtdtheory.fleet.small import SmallStudy
+from rtdtheory.fleet.statistics import Comparison
+from rtdtheory.report import sections, stability_sections
+from rtdtheory.report.blocks import Paragraph, Section, Table, notes, number, table
+
+LEARNERS = {AVERSE: "risk-averse", NEUTRAL: "risk-neutral", TWO_SAMPLES: "N = 2", "myopic": "myopic"}
+
+
+def study(result: Study) -> list[Section]:
+    def compared(found: Sequence[Comparison], own: str, reference: str) -> Table:
+        head = ["λ", own, reference, "difference", f"{100 * result.confidence:g} % interval"]
+        rows = [
+            [f"{c.trace_decay:g}", *(number(x, 5) for x in (c.profit, c.reference)), number(c.difference, 3), _range(c)]
+            for c in found
+        ]
+        return table([head, *rows])
+
+    gaps = [
+        [f"{d.trace_decay:g}", *(number(x, 2) for x in (d.lead, d.lead_p_value, d.breach, d.breach_p_value))]
+        for d in result.dominance
+    ]
+    return [
+        [f"Fleet {result.instance}: {result.risk}, discount α = {result.discount:g}, seed {result.seed}"],
+        _step_sizes(result),
+        [
+            f"Profit per stage over {result.stages:,} stages, in {result.replications} paired runs",
+            compared(result.comparisons, "risk-averse", "risk-neutral"),
+        ],
+        [
+            f"Profit per stage over {result.early_stages} stages, in {result.trajectories} paired runs",
+            compared(result.early, "risk-averse", "risk-neutral"),
+        ],
+        [
+            "Greatest gaps between the distributions of that early profit",
+            table([["λ", "risk-averse ahead", "p", "behind", "p"], *gaps]),
+        ],
+        ["Two samples, in the long runs", compared(result.two_samples, "N = 2", "risk-averse")],
+        ["The baseline, in the long runs", compared(result.against_myopic, "risk-averse", "myopic")],
+        notes(result.notes),
+        [
+            "The paper's claims on this instance. The evidence is statistical.",
+            table(((claim.says, claim.verdict) for claim in result.claims), head=False),
+        ],
+    ]
+
+
+def _range(comparison: Comparison) -> str:
+    return " to ".join(number(end, 4 if abs(end) >= 1000 else 3) for end in comparison.interval)
+
+
+def _step_sizes(result: Study) -> Section:
+    if not any(row["phase"].startswith("tuning") for row in result.rows):
+        return [f"Every learner has the step size {result.step_sizes[0]['step_size']:g}."]
+    chosen = {(row["phase"], row["learner"], row["trace_decay"]): row["step_size"] for row in result.step_sizes}
+    learners, decays = (dict.fromkeys(key[part] for key in chosen) for part in (slice(2), 2))
+    head = ["runs", "learner", *(f"λ = {decay:g}" for decay in decays)]
+    rows = [[phase, LEARNERS[name], *(f"{chosen[phase, name, d]:g}" for d in decays)] for phase, name in learners]
+    return ["The best step sizes, chosen on other demands", table([head, *rows])]
+
+
+def small_study(result: SmallStudy) -> list[Section]:
+    names = {"myopic": "myopic", "linear": "improved from the linear fit", "table": "improved from the table"}
+    rows = [[names[p.policy], *map(number, (p.risk, p.mean, p.least_gain))] for p in result.policies]
+    return [
+        [
+            f"Fleet {result.instance} under the myopic policy: {result.states:,} states, {result.outcomes:,} outcomes",
+            f"{result.risk}, discount α = {result.discount:g}, trace decay λ = {result.trace_decay:g}",
+        ],
+        sections.kappa(result.kappa),
+        *sections.verdict(result.verification),
+        *stability_sections.certification(result.certification),
+        sections.approximation(result.approximation),
+        [
+            "One step of policy improvement",
+            table([["policy", "nested risk", "mean", "least gain"], *rows]),
+            Paragraph(
+                "The first two are discounted costs from the even start. The gain is in nested risk, in any state."
+            ),
+        ],
+    ]

@@ -1,0 +1,77 @@
+"""Tables as LaTeX that needs no package. The words around them become comments."""
+
+import re
+from collections.abc import Iterable
+
+from rtdtheory.report.blocks import Notes, Paragraph, Section, Table, printable
+
+_TEXT = {
+    **{c: "\\" + c for c in "#$%&_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",  # after \\, this or a star would be read as an option
+    "*": "{*}",
+    '"': r'\texttt{"}',
+    "`": r"\`{}",
+    "-": "{-}",  # two in a row would make a dash
+}
+_MATHS = {
+    **{c: c for c in "<>|"},
+    "α": r"\alpha",
+    "β": r"\beta",
+    "γ": r"\gamma",
+    "κ": r"\kappa",
+    "λ": r"\lambda",
+    "μ": r"\mu",
+    "σ": r"\sigma",
+    "χ": r"\chi",
+    "φ": r"\varphi",
+    "Φ": r"\Phi",
+    "→": r"\to",
+    "±": r"\pm",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "‖": r"\|",
+    "−": "-",
+    "²": "^2",
+    "⁺": "^+",
+    "⁻": "^-",
+    "√": r"\surd",
+    "×": r"\times",
+}
+_NUMBER = re.compile(r"(-?)(\d+(?:[./]\d+)?)(?:e([-+]\d+))?")
+_ROOT = "√(1 + κ)"
+
+
+def as_latex(sections: Iterable[Section]) -> str:
+    parts = []
+    for block in (block for section in sections for block in section if block):
+        if isinstance(block, Table):
+            parts.append(_tabular(block))
+        else:
+            lines = (
+                block.notes if isinstance(block, Notes) else [block.words if isinstance(block, Paragraph) else block]
+            )
+            parts += [f"% {printable(line)}\n" for line in lines]
+    return "".join(parts).rstrip() + "\n"
+
+
+def _tabular(table: Table) -> str:
+    columns = zip(*table.rows[table.head :] or table.rows, strict=True)
+    alignment = "".join("r" if all(_NUMBER.fullmatch(cell) for cell in column if cell) else "l" for column in columns)
+    lines = [" & ".join(map(_cell, row)) + r" \\" for row in table.rows]
+    lines[1:1] = [r"\hline"] * table.head
+    return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", r"\hline", *lines, r"\hline", r"\end{tabular}", "", ""])
+
+
+def _cell(text: str) -> str:
+    if found := _NUMBER.fullmatch(text):
+        sign, digits, power = found.groups()
+        return f"${sign}{digits}$" if power is None else rf"${sign}{digits}\times10^{{{int(power)}}}$"
+    parts = ("".join(map(_character, part)) for part in printable(text).split(_ROOT))
+    return re.sub(r"(?<![^ (\[}])\{-\}(?=\d)", "$-$", r"$\sqrt{1+\kappa}$".join(parts))
+
+
+def _character(c: str) -> str:
+    return f"${_MATHS[c]}$" if c in _MATHS else _TEXT.get(c, c)

@@ -1,0 +1,67 @@
+"""What each result means, in plain sentences."""
+
+from rtdtheory.analysis.stability.verdict import Certification
+from rtdtheory.analysis.verdict import Verification
+from rtdtheory.equations.solution import Solution
+from rtdtheory.problem import Conditions, Problem
+from rtdtheory.report.blocks import number
+from rtdtheory.risk.kappa import Kappa
+
+_SIMULATION = {
+    "converged": "Simulated TD landed on the fixed point. That is statistical evidence, and no proof.",
+    "refuted": "Simulated TD settled away from the fixed point that was found. The evidence is statistical.",
+    "diverged": "Simulated TD ran away, and smaller steps did not cure it. The evidence is from simulation.",
+    "inconclusive": "The simulation could neither confirm nor refute the fixed point, so it is evidence for neither.",
+}
+_CERTIFICATE = {
+    "certified": "On average, TD moves to one solution from any start, whatever cost is added to each state.",
+    "fails": "TD cannot settle on this problem: it has no solution, or only unstable ones.",
+    "depends_on_costs": "With this chain, measure and features, TD is not safe: some costs give an unstable solution.",
+    "undecided": "Neither a proof of convergence nor a counterexample was found.",
+}
+_EVIDENCE = {
+    "exact": " This is proved, in rational arithmetic.",
+    "numerical": " This was computed in floats, and is no proof.",
+}
+
+
+def kappa(result: Kappa) -> str:
+    if not result.value:
+        return "κ = 0: the measure changes no probability, so on this model it is the plain mean."
+    up, down = (f"{100 * float(side):.4g} %" for side in (result.upward, result.downward))
+    return (
+        f"κ = {number(result.value)}: the measure's worst case raises a transition probability by at most {up} of "
+        f"itself, and lowers one by at most {down}."
+    )
+
+
+def conditions(problem: Problem, standing: Conditions) -> str:
+    method, formula = ("TD(λ)", "α(1 + κ)") if problem.trace_decay else ("TD(0)", "α√(1 + κ)")
+    value = f"{formula} = {float(standing.modulus):.6g}"
+    if standing.hold:
+        return f"The paper's theorems apply, as {value} is below 1. So {method} converges with suitable step sizes."
+    lack = "the problem lacks another of their hypotheses" if standing.modulus < 1 else f"{value} is not below 1"
+    return f"The paper's theorems do not apply, as {lack}. That alone does not mean that {method} fails."
+
+
+def solution(result: Solution | None) -> str:
+    if result is None:
+        return "No solution of the equation was found, so TD may have no point to settle on."
+    what = (
+        "the true nested risk of each state"
+        if result.equation == "(3)"
+        else "the values that TD aims at with these features"
+    )
+    return f"The solution of equation {result.equation} gives {what}. " + (
+        "It is the only one." if result.unique else "The paper's conditions do not rule out others."
+    )
+
+
+def simulation(result: Verification | None) -> str:
+    return "TD could not be simulated on this problem." if result is None else _SIMULATION[result.verdict]
+
+
+def certificate(result: Certification | None) -> str:
+    if result is None:
+        return "No certificate could be sought for this problem."
+    return _CERTIFICATE[result.verdict] + _EVIDENCE.get(result.evidence or "", "")

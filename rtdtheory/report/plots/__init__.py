@@ -1,0 +1,24 @@
+"""Figures. Each function draws on the matplotlib `ax` that it is given, or on a new figure, and returns the axes.
+
+No meaning rests on colour alone, so they read in greyscale too.
+"""
+
+from rtdtheory.report.plots.dynamics import learning_curve, phase_portrait
+from rtdtheory.report.plots.fleet import fleet_early_profit, fleet_profit, fleet_step_sizes
+from rtdtheory.report.plots.measures import envelope, kappa_by_parameter, kappa_by_samples
+from rtdtheory.report.plots.regions import convergence_map
+from rtdtheory.report.plots.solutions import approximation, fixed_point_by_trace_decay
+
+__all__ = [
+    "approximation",
+    "convergence_map",
+    "envelope",
+    "fixed_point_by_trace_decay",
+    "fleet_early_profit",
+    "fleet_profit",
+    "fleet_step_sizes",
+    "kappa_by_parameter",
+    "kappa_by_samples",
+    "learning_curve",
+    "phase_portrait",
+]

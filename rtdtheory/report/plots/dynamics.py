@@ -1,0 +1,220 @@
+"""Figures of TD at work: its paths in the field of Ū, and its error."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtdtheory.analysis.rivals import neighbours
+from rtdtheory.analysis.verdict import default_budget
+from rtdtheory.analysis.yardstick import Yardstick
+from rtdtheory.equations.operators import U_bar, jacobian
+from rtdtheory.errors import InputError
+from rtdtheory.learning.steps import default_steps, read_schedule, slowest_rate
+from rtdtheory.learning.td import td
+from rtdtheory.learning.trajectory import Learner, Trajectory
+from rtdtheory.numerics.numbers import Array, as_floats, read_array, read_count, read_seed
+from rtdtheory.problem import Problem, require_problem
+from rtdtheory.report.plots import canvas
+from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, ORANGE, PALE
+from rtdtheory.report.plots.pieces import pieces
+from rtdtheory.report.plots.solutions import is_unstable, listed_or_none, solution_or_none
+
+_STARTS = np.array([[0.08, 0.1], [0.92, 0.9], [0.1, 0.9], [0.9, 0.1]])  # in the window
+_RIVAL_MARKERS = {"trace": "s", "risk-neutral": "^", "unsampled": "D"}
+
+
+class _Mark(NamedTuple):
+    label: str
+    point: Array
+    style: dict[str, Any]
+
+
+def phase_portrait(
+    problem: Problem, ax: Any = None, *, seed: Any = 0, steps: int | None = None, window: Any = None
+) -> Any:
+    """Draw TD's paths over the field −Ū, with the pieces of Ū, the fixed points and their rivals.
+
+    The problem has two features, or two states and a table. With one feature, the graph of −Ū takes the field's place,
+    and TD's paths run upwards against a second axis. `window` is a (low, high) for each coefficient.
+    """
+    canvas.require_axes(ax)
+    if (size := coefficients(require_problem(problem))) > 2:
+        raise InputError(
+            f"A phase portrait has room for two coefficients, and this problem has {size}. Use learning_curve."
+        )
+    marks = _fixed_points(problem) + _rivals(problem)
+    low, high = _window(problem, [mark.point for mark in marks], size) if window is None else _read_window(window, size)
+    paths = _paths(problem, low, high, read_seed(seed), steps)
+    if window is None:
+        low, high = _widened(low, high, paths)
+    cells, ax = pieces(problem, low, high), canvas.axes(ax)
+    (_field if size == 2 else _graph)(ax, problem, low, high, paths, cells)
+    for label, point, style in marks:
+        ax.plot(*[*point, 0][:2], linestyle="", markeredgecolor=BLACK, label=label, **style)
+    title = f"TD({float(problem.trace_decay):g}) at α = {float(problem.discount):g}"
+    title += ": no fixed point was found" * all("fixed point" not in mark.label for mark in marks)
+    title += "; Ū is curved or has many pieces" * (cells is None)
+    names = (
+        [f"value of state {canvas.name(s)}" for s in problem.chain.states]
+        if problem.features is None
+        else ["r[0]", "r[1]"]
+    )
+    labelled = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    y = names[1] if size == 2 else "mean move −Ū(r)"
+    return canvas.finish(ax, title, names[0], y, handles=[*labelled.values()])
+
+
+def coefficients(problem: Problem) -> int:
+    return len(problem.chain.states) if problem.features is None else problem.features.shape[1]
+
+
+def _fixed_points(problem: Problem) -> list[_Mark]:
+    if (listed := listed_or_none(problem)) is not None:
+        found = [(as_floats(own.coefficients), own.stability == "unstable") for own in listed]
+    else:
+        found = [] if (r := solution_or_none(problem)) is None else [(r, is_unstable(problem, r))]
+    return [
+        _Mark("unstable fixed point", r, {"marker": "X", "color": "white", "markersize": 12, "zorder": 7})
+        if unstable
+        else _Mark("fixed point", r, {"marker": "*", "color": ORANGE, "markersize": 17, "zorder": 7})
+        for r, unstable in found
+    ]
+
+
+def _rivals(problem: Problem) -> list[_Mark]:
+    style = {"color": "white", "markersize": 7, "zorder": 6}
+    return [
+        _Mark(f"rival: {name}", r, {"marker": _RIVAL_MARKERS[name.split()[0]], **style})
+        for name, rival in neighbours(problem)
+        if (r := solution_or_none(rival)) is not None
+    ]
+
+
+def _window(problem: Problem, points: list[Array], size: int) -> tuple[Array, Array]:
+    """Hold the points and the origin, where the pieces meet if costs depend on the state alone."""
+    held, units = np.array([np.zeros(size), *points]), abs(problem._features(False)).max(axis=0)
+    units[units == 0] = 1
+    reach = (np.ptp(held, axis=0) * units).max() or Yardstick(problem).cost_scale
+    margin = np.maximum(0.6 * np.ptp(held, axis=0), 0.25 * reach / units)
+    return held.min(axis=0) - margin, held.max(axis=0) + margin
+
+
+def _widened(low: Array, high: Array, paths: list[Array]) -> tuple[Array, Array]:
+    """Take in the later half of each path that stays near, so that a cycle is seen whole."""
+    span = high - low
+    near = [own for path in paths if abs(((own := path[len(path) // 2 :]) - (low + high) / 2) / span).max() < 3]
+    held = np.concatenate([[low + span / 20, high - span / 20], *near])
+    return held.min(axis=0) - span / 20, held.max(axis=0) + span / 20
+
+
+def _read_window(window: Any, size: int) -> tuple[Array, Array]:
+    ends = np.atleast_2d(as_floats(read_array(window, "window")))
+    if ends.shape != (size, 2) or not np.all(ends[:, 0] < ends[:, 1]):
+        raise InputError(f"window must be {size} pairs (low, high), one for each coefficient, with low below high.")
+    return ends[:, 0], ends[:, 1]
+
+
+def _default_steps(learner: Learner) -> int:
+    return int(np.clip(default_budget(learner) // 1024, 256, 200_000))
+
+
+def _paths(problem: Problem, low: Array, high: Array, rng: np.random.Generator, steps: Any) -> list[Array]:
+    """Run TD with a constant step, as small as still covers the slow motion, so that the paths hug the field."""
+    steps = _default_steps(Learner(problem)) if steps is None else read_count(steps, "steps")
+    rate = slowest_rate(problem)
+    if (r := solution_or_none(problem)) is not None:
+        rates = Yardstick(problem).rates(jacobian(problem, r)) / (
+            1 - float(problem.discount * problem.trace_decay) or 1
+        )
+        rate = max(abs(rates.real).min(), rate / 20)
+    step = min(default_steps(problem).initial / 2, 5 / (rate * steps))
+    starts = low + _STARTS[: 2 * len(low), : len(low)] * (high - low)
+    runs = [
+        td(problem, steps, stream, start=start, step_size=step, history=1000)
+        for start, stream in zip(starts, rng.spawn(4), strict=False)
+    ]
+    return [np.clip(run.history, low - 100 * (high - low), high + 100 * (high - low)) for run in runs]
+
+
+def _field(ax: Any, problem: Problem, low: Array, high: Array, paths: list[Array], cells: list[Array] | None) -> None:
+    grid = low + (np.indices((17, 17)).reshape(2, -1).T + 0.5) / 17 * (high - low)
+    moves = -np.array([U_bar(problem, r) for r in grid])
+    moves /= np.maximum(np.linalg.norm(moves / (high - low), axis=1, keepdims=True), 1e-300) * 28
+    arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.003, "headwidth": 4}
+    ax.quiver(*grid.T, *moves.T, color="#999999", **arrows)
+    ax.plot(
+        [], [], linestyle="", marker="$→$", markersize=12, color="#999999", markeredgewidth=0, label="direction of −Ū"
+    )
+    borders = {
+        tuple(sorted((tuple(a), tuple(b))))
+        for cell in cells or []
+        for unit in [((cell - low) / (high - low)).round(6)]
+        for a, b in zip(unit, np.roll(unit, 1, axis=0), strict=True)
+        if not np.any((a == b) & np.isin(a, (0, 1)))
+    }
+    for border in sorted(borders):
+        ax.plot(*(low + np.array(border) * (high - low)).T, "--", color=BLACK, linewidth=0.8, label="border of a piece")
+    for path in paths:
+        ax.plot(*path.T, color=BLUE, linewidth=1.3, marker="o", markevery=[0], label="TD, from a dot")
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+
+
+def _graph(ax: Any, problem: Problem, low: Array, high: Array, paths: list[Array], cells: list[Array] | None) -> None:
+    kinks = sorted(cell.min() for cell in cells or [])[1:]
+    grid = np.union1d(np.linspace(low[0], high[0], 81), kinks)
+    moves = np.array([-U_bar(problem, r)[0] for r in grid])
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(grid, moves, color=BLACK, linewidth=2, label="−Ū: r rises where it is above 0")
+    for kink in kinks:
+        ax.axvline(kink, color=BLACK, linestyle="--", linewidth=0.8, label="border of a piece")
+    for path in paths:
+        times, on = np.linspace(0.02, 0.98, len(path)), ax.get_xaxis_transform()
+        ax.plot(
+            path[:, 0],
+            times,
+            color=BLUE,
+            linewidth=1,
+            marker="o",
+            markevery=[0],
+            transform=on,
+            label="TD, from a dot, as time runs up",
+        )
+    span = np.ptp([0, *moves]) or 1
+    ax.set(xlim=(low[0], high[0]), ylim=(min(0, *moves) - 0.15 * span, max(0, *moves) + 0.15 * span))
+
+
+def learning_curve(
+    problem: Problem, ax: Any = None, *, steps: int | None = None, runs: int = 20, seed: Any = 0, step_size: Any = None
+) -> Any:
+    """Draw ‖Φr − Φr*‖_q against the steps: the median of runs from r = 0, in a band that holds 80 % of them.
+
+    Dashed lines show how far the rivals are from r*. If `solve` finds no r*, the size of the values is drawn.
+    """
+    canvas.require_axes(ax)
+    learner, streams = Learner(require_problem(problem)), read_seed(seed).spawn(read_count(runs, "runs", least=2))
+    steps = _default_steps(learner) if steps is None else read_count(steps, "steps", least=2)
+    schedule = default_steps(problem) if step_size is None else read_schedule(step_size)
+    phi, q, target = problem._features(False), problem._q(), solution_or_none(problem)
+    centre, times = np.zeros(phi.shape[1]) if target is None else target, np.unique(np.geomspace(1, steps, 90).round())
+
+    def error(r: Array) -> float:
+        return float(np.sqrt(q @ (phi @ (np.clip(r, -1e120, 1e120) - centre)) ** 2))
+
+    def errors(stream: np.random.Generator) -> list[float]:
+        run = Trajectory(learner, schedule, 0 * centre, stream)
+        return [(run.advance(int(time) - run.steps), error(run.walker.r))[1] for time in times]
+
+    lower, median, upper = np.quantile([errors(stream) for stream in streams], (0.1, 0.5, 0.9), axis=0)
+    rivals = [] if target is None else [(mark.label, error(mark.point)) for mark in _rivals(problem)]
+    ax = canvas.axes(ax)
+    ax.plot(times, median, color=BLUE, linewidth=2, label=f"median of {len(streams)} runs")
+    ax.fill_between(times, lower, upper, facecolor=PALE, edgecolor=BLUE, linewidth=0.4, label="10th to 90th percentile")
+    for k, (label, distance) in enumerate(rivals):
+        if distance > 1e-9 * upper.max():
+            ax.axhline(distance, **canvas.series(k + 1) | {"marker": ""}, linewidth=1.2, label=label)
+    ax.set(xscale="log", yscale="log" if median.max() > 0 else "linear")
+    title = f"TD({float(problem.trace_decay):g}) at α = {float(problem.discount):g}"
+    if target is None:
+        return canvas.finish(ax, f"{title}: no fixed point was found", "steps", "size of the values, weighted by q")
+    title += ": the fixed point is unstable" * is_unstable(problem, target)
+    return canvas.finish(ax, title, "steps", "distance to the fixed point, weighted by q")

@@ -1,0 +1,63 @@
+"""The map of where TD converges, over the discount and the risk level."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.analysis.stability.ranges import outcome
+from rtdtheory.analysis.stability.roots import read_clock
+from rtdtheory.numerics.numbers import NumberLike
+from rtdtheory.problem import Problem, conditions, require_problem
+from rtdtheory.report.plots import canvas
+from rtdtheory.report.plots.families import read_family, read_values
+
+_DISCOUNTS = (0.3, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.99)
+_CELLS = {
+    "paper": {"label": "the paper's theorems apply", "facecolor": canvas.BLUE},
+    "certified": {"label": "certify proves convergence", "facecolor": "#B5DCF4"},
+    "unstable": {"label": "TD can diverge, for some costs", "facecolor": canvas.GOLD, "hatch": "xx"},
+    "undecided": {"label": "undecided", "facecolor": "white", "hatch": ".."},
+}
+
+
+def convergence_map(
+    problem: Problem,
+    ax: Any = None,
+    *,
+    risk: Any = None,
+    parameter: str | None = None,
+    values: Any = None,
+    discounts: Any = _DISCOUNTS,
+    time_limit: NumberLike = 120,
+) -> Any:
+    """Draw where the paper's theorems apply, where `certify` proves convergence, and where TD can diverge.
+
+    The risk level is a `parameter` of the problem's measure, or `risk` is a function from one of `values` to a measure.
+    Each cell is decided at the two values that label it. `time_limit` is in seconds, for all cells together.
+    """
+    canvas.require_axes(ax)
+    given = require_problem(problem).risk if risk is None else risk
+    family, alphas = read_family(given, parameter, values, 11), read_values(discounts, "discounts")
+    grid = [replace(problem, risk=measure, discount=a) for measure in map(family.build, family.values) for a in alphas]
+    clock, found = read_clock(time_limit), []
+    for done, own in enumerate(grid):
+        share = max(clock.left, 0) * min(1, 8 / (len(grid) - done))
+        found.append("paper" if conditions(own).hold else outcome(own, share))
+
+    ax = canvas.axes(ax)
+    for kind, style in _CELLS.items():
+        if len(places := np.flatnonzero(np.array(found) == kind)):
+            rows, columns = np.divmod(places, len(alphas))
+            ax.bar(columns, 1, 1, rows - 0.5, edgecolor="#444444", linewidth=0.4, **style)
+    ax.set_xticks(range(len(alphas)), [f"{alpha:g}" for alpha in alphas])
+    ax.set_yticks(range(len(family.values)), [f"{value:g}" for value in family.values])
+    ax.set(xlim=(-0.5, len(alphas) - 0.5), ylim=(-0.5, len(family.values) - 0.5))
+    keys = [
+        canvas.swatch(edgecolor="#444444", **style)
+        for kind, style in _CELLS.items()
+        if kind in found or kind != "undecided"
+    ]
+    return canvas.finish(
+        ax, f"Where TD({float(problem.trace_decay):g}) converges", "discount α", family.name, handles=keys
+    )

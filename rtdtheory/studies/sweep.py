@@ -1,0 +1,137 @@
+"""`sweep`: `verify` or `certify` on every point of a grid of problems."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.analysis.stability.verdict import certify
+from rtdtheory.analysis.verdict import verify
+from rtdtheory.errors import InputError, SolverError, TooLargeError
+from rtdtheory.io.expression import parse_risk
+from rtdtheory.io.settings import resampled
+from rtdtheory.numerics.numbers import read_count, read_number
+from rtdtheory.problem import Problem, require_problem
+from rtdtheory.results import Result
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.combinations import read_measure
+from rtdtheory.risk.inverse import vary
+from rtdtheory.studies.fingerprints import digest, of_problem
+from rtdtheory.studies.runner import Progress, Runner, given_or_local
+from rtdtheory.studies.store import Store
+
+MAX_POINTS = 100_000
+_OPTIONS = {"verify": ("budget", "relative_tolerance"), "certify": ("time_limit",)}
+_COLUMNS = {"verify": ("distance", "radius", "tolerance", "steps"), "certify": ("evidence", "step", "rate")}
+_SHARED = ("verdict", "kappa", "conditions_hold", "reason")
+_FIELDS = tuple(field.name for field in fields(Problem))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sweep(Result):
+    job: str
+    rows: list[dict[str, Any]]  # one for each point, with the last axis varying fastest; pandas takes them as they are
+
+
+def sweep(
+    problem: Problem | Callable[..., Problem],
+    grid: Mapping[str, Iterable[Any]],
+    job: str = "certify",
+    *,
+    seed: int = 0,
+    executor: Executor | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run `job`, "certify" or "verify", on each combination of the values in `grid`.
+
+    The grid's keys are a `Problem`'s attributes, `samples`, or a parameter of its measure. Or `problem` is a function
+    that takes them and returns a problem. `options` are `time_limit` for certify, and `budget` and
+    `relative_tolerance` for verify. With `out`, runs are saved to that folder, and the same call resumes from it.
+    """
+    if not isinstance(job, str) or job not in _OPTIONS:
+        raise InputError(f'job={job!r:.40} is unknown. Choose "certify" or "verify".')
+    for name in options.keys() - _OPTIONS[job]:
+        raise InputError(f"{name} is no option of a sweep of {job}. It takes {' and '.join(_OPTIONS[job])}.")
+    options = {name: float(read_number(value, name)) for name, value in options.items() if value is not None}
+    options |= {"seed": read_count(seed, "seed", least=0), "threads": 1} if job == "verify" else {}
+    axes = _read_grid(grid, taken=(*_SHARED, *_COLUMNS[job]))
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    build = problem if callable(problem) else partial(_varied, require_problem(problem))
+    problems = [require_problem(build(**point)) for point in points]
+    labels = {name: [_label(value, place) for place, value in enumerate(values)] for name, values in axes.items()}
+    settings = {"job": job, "grid": labels, **options}
+    store = None if out is None else Store(out, settings | {"problems": digest(list(map(of_problem, problems)))})
+    with given_or_local(executor) as pool:
+        tasks = {f"point-{k:06}": partial(_row, job, own, options) for k, own in enumerate(problems)}
+        found = Runner(pool, store, progress, len(tasks)).run(tasks)
+    places = (dict(zip(labels, values, strict=True)) for values in product(*labels.values()))
+    rows = [place | row for place, row in zip(places, found, strict=True)]
+    if store is not None:
+        store.save_rows(rows)
+    return Sweep(job=job, rows=rows)
+
+
+def _read_grid(grid: Any, taken: tuple[str, ...]) -> dict[str, list[Any]]:
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError('grid must name what varies, as in {"discount": [0.8, 0.9]}.')
+    axes = {}
+    for name, values in grid.items():
+        if not isinstance(name, str) or name in taken:
+            raise InputError(f"The grid cannot have the key {name!r:.40}. Use text other than {', '.join(taken)}.")
+        if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+            raise InputError(f"The grid's {name} is {values!r:.60}. Give a list of values.")
+        axes[name] = listed
+    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise TooLargeError(f"The grid has {size:,} points, and the limit is {MAX_POINTS:,}. Make it coarser.")
+    return axes
+
+
+def _varied(problem: Problem, **point: Any) -> Problem:
+    changes = {name: point.pop(name) for name in _FIELDS if name in point}
+    risk = changes.get("risk", problem.risk)
+    return replace(
+        problem, **changes | {"risk": varied_risk(parse_risk(risk) if isinstance(risk, str) else risk, point)}
+    )
+
+
+def varied_risk(risk: Any, point: Mapping[str, Any]) -> Any:
+    """Give a measure these values of its parameters, and of `samples`."""
+    for name in (name for name in point if name != "samples"):
+        try:
+            build = vary(read_measure(risk), name)[1]
+        except InputError as error:
+            raise InputError(f"{error} The grid may also vary samples, discount and trace_decay.") from None
+        risk = build(point[name])
+    return resampled(risk, point.get("samples"))
+
+
+def _label(value: Any, place: int) -> Any:
+    """A number or text stands for itself in a row. A model or a matrix is given by its place in the list."""
+    if isinstance(value, bool | str | RiskMeasure):
+        return value if isinstance(value, bool) else str(value)
+    if isinstance(value, int | np.integer):
+        return int(value)
+    try:
+        return float(read_number(value, "value"))
+    except InputError:
+        return f"item {place}"
+
+
+def _row(job: str, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
+    row: dict[str, Any] = dict.fromkeys((*_SHARED[:-1], *_COLUMNS[job], "reason"))
+    try:
+        result = verify(problem, **options) if job == "verify" else certify(problem, **options)
+    except SolverError as error:
+        return row | {"verdict": "solver_failed", "reason": str(error)}
+    for name in ("verdict", "reason", *_COLUMNS[job]):
+        value = getattr(result, name)
+        row[name] = value if isinstance(value, int | str | None) else float(value) if math.isfinite(value) else None
+    return row | {"kappa": float(result.conditions.kappa), "conditions_hold": result.conditions.hold}
