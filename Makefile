@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint checks mutation benchmark
+.PHONY: demo test lint docs checks mutation benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/rtdtheory verify
@@ -15,6 +15,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-dev
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
+	@echo Open docs/_build/index.html
 
 checks: $(VENV)/installed
 	$(BIN)/python -m proofs_checks
