@@ -1,9 +1,11 @@
 import os
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 
+os.environ.setdefault("MPLBACKEND", "agg")
 os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", str(Path(tempfile.gettempdir()) / "rtdtheory-hypothesis"))
 
 
@@ -30,3 +32,10 @@ def cli(capsys):
     from rtdtheory.cli.main import main
 
     return lambda *arguments: (main([str(argument) for argument in arguments]), *capsys.readouterr())
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

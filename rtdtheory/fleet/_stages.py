@@ -101,7 +101,7 @@ def learn(
         for i in range(len(r) if optimistic else 0):
             ahead[i] = discount * r[i]
         draw(empty, loaded, limits, ahead, state, keys[t], costs, following, lanes, worth)
-        profits[t], mean, excess = -costs[0], 0.0, 0.0
+        profits[t], mean, excess = 0.0 - costs[0], 0.0, 0.0
         for k in range(len(costs)):
             costs[k] += discount * _dot(r, following[k])
             mean += costs[k] / len(costs)

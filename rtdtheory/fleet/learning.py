@@ -152,7 +152,7 @@ class _Ledger:
 
     def draw(self, state: Array, samples: int, rng: np.random.Generator) -> list[tuple[Array, float]]:
         drawn = self._simulator.draw(state, samples, rng)
-        self.state, self._profits[self.stage] = drawn[0][0], -drawn[0][1]
+        self.state, self._profits[self.stage] = drawn[0][0], 0.0 - drawn[0][1]
         self.stage += 1
         return drawn
 

@@ -62,7 +62,7 @@ def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partia
         caption = "TD follows its mean move, with noise. The rivals solve neighbouring equations, which a weak check "
         yield partial(plots.phase_portrait, problem, seed=seed), "simulation", caption + "would take for this one."
     if size <= 500:
-        caption = "The error of the last iterate. Once it is below a rival's line, TD tells the two equations apart."
+        caption = "The error of the last iterate. Well below a rival's line, TD tells the two equations apart."
         yield partial(plots.learning_curve, problem, seed=seed), "simulation", caption
     if quick and len(lengths) <= 12 and lengths.max() <= 6 and size <= 4:
         caption = "The same chain and features at other discounts and risk levels. Each cell is decided at its labels."

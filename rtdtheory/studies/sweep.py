@@ -114,15 +114,15 @@ def varied_risk(risk: Any, point: Mapping[str, Any]) -> Any:
 
 
 def _label(value: Any, place: int) -> Any:
-    """A number or text stands for itself in a row. A model or a matrix is given by its place in the list."""
-    if isinstance(value, bool | str | RiskMeasure):
-        return value if isinstance(value, bool) else str(value)
+    """A number, even one in text, is a number in a row. A model or a matrix is given by its place in the list."""
+    if isinstance(value, bool):
+        return value
     if isinstance(value, int | np.integer):
         return int(value)
     try:
         return float(read_number(value, "value"))
     except InputError:
-        return f"item {place}"
+        return str(value) if isinstance(value, str | RiskMeasure) else f"item {place}"
 
 
 def _row(job: str, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:

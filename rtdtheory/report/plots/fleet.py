@@ -30,6 +30,7 @@ def fleet_profit(study: Study, ax: Any = None, *, trace_decay: NumberLike | None
             ax.plot(curve.stages, curve.profit, **style, markevery=20, markersize=5)
             band = curve.profit - curve.radius, curve.profit + curve.radius
             ax.fill_between(curve.stages, *band, color=style["color"], alpha=0.18, linewidth=0)
+    ax.locator_params(axis="x", nbins=5)
     return canvas.finish(ax, _title(study, study.comparisons, decay), "stage", "average profit per stage", columns=3)
 
 
