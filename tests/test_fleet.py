@@ -79,9 +79,9 @@ def test_instances_are_as_the_docs_say(name, loads):
     assert np.mean([fleet_lp.demand(fleet, rng).sum() for _ in range(400)]) == pytest.approx(200 * loads, rel=0.03)
 
 
-def plain_learner(fleet, demands, beta, discount, decay, step, policy):
+def plain_learner(fleet, demands, beta, discount, decay, step, policy, start):
     """(35), (36) and (52), with the whole demand in hand."""
-    state, r, trace, profits = fleet.start, np.zeros(fleet.locations), 0, []
+    state, r, trace, profits = fleet.start, np.full(fleet.locations, start), 0, []
     for stage in demands:
         moves = [rt.fleet.decide(fleet, state, d, r if policy is None else policy, discount=discount) for d in stage]
         v = np.array([move.cost + discount * r @ move.next_state for move in moves])
@@ -92,11 +92,13 @@ def plain_learner(fleet, demands, beta, discount, decay, step, policy):
     return r, profits
 
 
-@pytest.mark.parametrize(("beta", "decay", "policy"), [(1, 0, None), (0, 0.5, None), (0.5, 0.9, [3, 0, 7])])
-def test_a_run_is_td_on_equation_52_and_every_learner_meets_the_same_demands(beta, decay, policy):
+@pytest.mark.parametrize(
+    ("beta", "decay", "policy", "start"), [(1, 0, None, 0), (0, 0.5, None, -20), (0.5, 0.9, [3, 0, 7], 0)]
+)
+def test_a_run_is_td_on_equation_52_and_every_learner_meets_the_same_demands(beta, decay, policy, start):
     fleet, risk = rt.fleet.instance("small"), rt.Sampled(rt.Semideviation(beta=beta), samples=4)
-    r, profits = plain_learner(fleet, demands_of(fleet, 5, 120, 4), beta, 0.9, decay, 1e-3, policy)
-    options = {"discount": 0.9, "trace_decay": decay, "step_size": 1e-3, "stages": 120}
+    r, profits = plain_learner(fleet, demands_of(fleet, 5, 120, 4), beta, 0.9, decay, 1e-3, policy, start)
+    options = {"discount": 0.9, "trace_decay": decay, "step_size": 1e-3, "stages": 120, "start": start}
     for own, compiled in ((risk, True), (rt.Sampled(rt.Mixture([(1, risk.base)]), samples=4), False)):
         run = rt.fleet.run(fleet, own, policy=policy or "optimistic", seed=np.random.default_rng(5), **options)
         assert (run.compiled, run.overflowed, run.profits.tolist()) == (compiled, False, profits)

@@ -65,6 +65,15 @@ def test_a_learner_with_no_aversion_differs_from_the_neutral_one_by_exactly_0():
     assert [c.verdict for c in study.claims if c.name in ("long_run", "early", "dominance")] == ["unclear"] * 3
 
 
+def test_from_0_the_learners_herd_the_vehicles_and_from_a_warm_start_they_beat_the_myopic_policy():
+    """The docs' explanation of the negative result, on other seeds and shorter runs."""
+    options = {"stages": 2000, "replications": 5, "trajectories": 2, "trace_decays": [0], "step_size": 3e-5, "seed": 1}
+    with ThreadPoolExecutor(1) as pool:
+        cold, warm = (rt.fleet.study(warm_start=own, executor=pool, **options) for own in (False, True))
+    assert cold.against_myopic[0].interval[1] < 0 < warm.against_myopic[0].interval[0]
+    assert cold.start == 0 and warm.start == pytest.approx(-profits(warm, "early", "myopic", None).mean() / 10, rel=0.3)
+
+
 def test_dominance_matches_a_list_of_all_swaps():
     a, b = np.array([3, 5, 5, 8, 9, 2, 7, 6.0]), np.array([1, 5, 4, 6, 3, 4, 2, 10.0])
 

@@ -115,6 +115,7 @@ def test_a_killed_command_resumes(tmp_path):
     "change",
     [
         {"seed": 1},
+        {"warm_start": True},
         {"stages": 51},
         {"discount": 0.9},
         {"step_size": 1e-5},

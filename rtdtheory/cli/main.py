@@ -112,6 +112,7 @@ def _add_fleet(add: Any) -> None:
     add("--trajectories", type=int, metavar="K", help="runs of 200 stages (default 207 for every 20 long runs)")
     add("--step-size", metavar="GAMMA", help="a constant (default 1e-4); with a list, each learner gets its best")
     add("--sweep", action="store_true", help="give each learner its best step size from 1e-7 to 1e-3")
+    add("--warm-start", action="store_true", help="start every coefficient at the size of the values, not at 0")
     add("--risk", metavar="MEASURE", help="of the risk-averse learner (default 'semideviation(beta=1)')")
     add("--samples", type=int, metavar="N", help="draws per stage (default 4)")
     add("--discount", metavar="ALPHA", help="default 0.95")

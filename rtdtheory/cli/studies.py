@@ -24,7 +24,9 @@ from rtdtheory.studies import runner
 from rtdtheory.studies.sweep import sweep as run_sweep
 from rtdtheory.studies.sweep import varied_risk
 
-_SIMULATION_ONLY = ("stages", "replications", "trajectories", "step_size", "sweep", "out", "workers", "scheduler")
+_SIMULATION_ONLY = (
+    "stages", "replications", "trajectories", "step_size", "sweep", "warm_start", "out", "workers", "scheduler",
+)  # fmt: skip
 
 
 def fleet(flags: Namespace) -> Answer:
@@ -35,7 +37,7 @@ def fleet(flags: Namespace) -> Answer:
         return _small(flags, risk)
     if flags.sweep and flags.step_size is not None:
         raise InputError("--sweep has its own step sizes. Leave it out, and give --step-size a list: 1e-5,1e-4.")
-    options = _given(flags, "stages", "replications", "trajectories", "discount", "seed")
+    options = _given(flags, "stages", "replications", "trajectories", "discount", "seed", "warm_start")
     if flags.trace_decay is not None:
         options["trace_decays"] = flags.trace_decay.split(",")
     if flags.sweep or flags.step_size is not None:

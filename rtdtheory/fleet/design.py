@@ -21,6 +21,7 @@ REPLICATIONS, TRAJECTORIES, EARLY_STAGES, MAX_RUNS = 20, 207, 200, 100_000
 STEP_SIZES = (1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3)
 _PHASES = ("long", "early", "tuning_long", "tuning_early")  # each has demands of its own
 _CURVE_POINTS = 100
+_STILL = 1e-300  # the step size of a run that needs no learning
 
 
 class Learner(NamedTuple):
@@ -40,6 +41,7 @@ class Design:
     replications: int
     trajectories: int
     seed: int
+    warm_start: bool
 
     @classmethod
     def read(cls, *, replications: Any, trajectories: Any, **given: Any) -> "Design":
@@ -50,6 +52,8 @@ class Design:
         step_sizes = _numbers(given["step_sizes"], "step_size")
         if step_sizes[0] <= 0:
             raise InputError(f"step_size={step_sizes[0]:g} must be above 0.")
+        if given["warm_start"] and read_discount(given["discount"]) == 1:
+            raise InputError("A warm start needs a discount below 1, or the values have no level. Lower the discount.")
         return cls(
             fleet=require_fleet(given["fleet"]),
             risk=read_fleet_measure(given["risk"]),
@@ -60,6 +64,7 @@ class Design:
             replications=long,
             trajectories=early,
             seed=read_count(given["seed"], "seed", least=0),
+            warm_start=bool(given["warm_start"]),
         )
 
     def settings(self) -> dict[str, Any]:
@@ -84,17 +89,24 @@ class Design:
         """The stages at which a long run's average profit so far is kept."""
         return np.unique(np.ceil(np.arange(1, _CURVE_POINTS + 1) * self.stages / _CURVE_POINTS).astype(int))
 
+    def start(self) -> float:
+        """Each coefficient's first value. A warm one is what a vehicle is worth at the myopic policy's early profit."""
+        if not self.warm_start:
+            return 0.0
+        myopic = run(self.fleet, Sampled(Expectation(), 1), policy=MYOPIC, step_size=_STILL, stages=EARLY_STAGES)
+        return -myopic.profit / ((1 - self.discount) * self.fleet.vehicles)
+
     def replicate(self, phase: str, replication: int, learners: Sequence[Learner]) -> list[dict[str, Any]]:
         """Run each learner on the same demands, and return a row for each."""
         measures = {AVERSE: self.risk, NEUTRAL: Sampled(Expectation(), self.risk.samples)}
         measures |= {TWO_SAMPLES: Sampled(self.risk.base, 2), MYOPIC: Sampled(Expectation(), 1)}
-        rows = []
+        rows, start = [], self.start()
         for name, decay, step_size in learners:
             seed = np.random.SeedSequence(self.seed, spawn_key=(_PHASES.index(phase), replication))
             how: dict[str, Any] = (
-                {"policy": MYOPIC, "step_size": 1e-300}
+                {"policy": MYOPIC, "step_size": _STILL}
                 if name == MYOPIC
-                else {"trace_decay": decay, "step_size": step_size}
+                else {"trace_decay": decay, "step_size": step_size, "start": start}
             )
             rng, stages = np.random.Generator(np.random.SFC64(seed)), self.horizon(phase)
             done = run(self.fleet, measures[name], discount=self.discount, stages=stages, seed=rng, **how)

@@ -47,6 +47,7 @@ class Study(Result):
     early_stages: int
     trajectories: int
     seed: int
+    start: float  # the first value of every coefficient
     confidence: float  # of each interval
     comparisons: tuple[Comparison, ...]  # risk-averse against risk-neutral, over the long runs
     early: tuple[Comparison, ...]  # the same over the early stages, on other demands
@@ -67,6 +68,7 @@ def study(
     discount: NumberLike = 0.95,
     trace_decays: Sequence[NumberLike] = (0, 0.5, 0.9),
     step_size: Any = 1e-4,
+    warm_start: bool = False,
     stages: int = 20_000,
     replications: int = REPLICATIONS,
     trajectories: int | None = None,
@@ -79,6 +81,7 @@ def study(
 
     There are `replications` runs of `stages`, and `trajectories` of 200 stages: 207 for every 20 replications unless
     given. `step_size` is a constant. Give "sweep" or a list, and each learner gets its best, chosen on other demands.
+    Learners start from r = 0, or with `warm_start` from one level that is about as large as their values will be.
     With `out`, runs are saved to that folder, and the same call resumes from it.
     """
     design = Design.read(
@@ -91,6 +94,7 @@ def study(
         replications=replications,
         trajectories=trajectories,
         seed=seed,
+        warm_start=warm_start,
     )
     store = None if out is None else Store(out, design.settings(), FIGURES)
     with given_or_local(executor) as pool:
@@ -152,6 +156,7 @@ def _summary(design: Design, rows: _Rows) -> Study:
         instance=design.fleet.name,
         risk=str(design.risk),
         **{name: getattr(design, name) for name in ("discount", "stages", "replications", "trajectories", "seed")},
+        start=design.start(),
         early_stages=design.horizon("early"),
         confidence=statistics.CONFIDENCE,
         comparisons=compare(of(AVERSE), of(NEUTRAL)),
@@ -190,7 +195,11 @@ def _notes(design: Design, rows: _Rows, long: dict[Learner, Array], early: dict[
         )
     myopic = long[Learner(MYOPIC, None, None)]
     if behind := sum(statistics.interval(long[learner] - myopic)[1] < 0 for learner in learners):
-        notes.append(f"{behind} of the {len(learners)} learners earn less in the long run than the myopic policy.")
+        advice = " From r = 0 they tend to herd the vehicles in one place: try --warm-start, or warm_start=True."
+        notes.append(
+            f"{behind} of the {len(learners)} learners earn less in the long run than the myopic policy."
+            + advice * (not design.warm_start)
+        )
     ends = design.step_sizes[0], design.step_sizes[-1]
     if len(design.step_sizes) == 1:
         notes.append(

@@ -10,7 +10,7 @@ from rtdtheory.fleet.model import Fleet, require_fleet
 from rtdtheory.fleet.policy import read_counts, read_policy
 from rtdtheory.learning.simulator import td_on_simulator
 from rtdtheory.learning.steps import read_schedule
-from rtdtheory.numerics.numbers import Array, NumberLike, read_count, read_seed
+from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_array, read_count, read_seed
 from rtdtheory.results import Result
 from rtdtheory.risk.combinations import read_measure
 from rtdtheory.risk.deviations import Semideviation
@@ -87,17 +87,22 @@ def run(
     step_size: Any = 1e-4,
     stages: int = 20_000,
     seed: Any = 0,
+    start: Any = 0,
 ) -> FleetRun:
-    """Run the fleet and learn from r = 0: under a fixed `policy`, or acting on the current r if it is "optimistic".
+    """Run the fleet and learn: under a fixed `policy`, or acting on the current r if it is "optimistic".
 
+    `start` is the first r: one number, or one for each location.
     The mean and the semideviation of order 1 run compiled, and any other sampled measure through `td_on_simulator`.
     """
     simulator, risk, rng = FleetSimulator(fleet, policy, discount=discount), read_fleet_measure(risk), read_seed(seed)
     profits, beta, trace_decay = np.zeros(read_stages(stages)), _beta(risk), read_trace_decay(trace_decay)
+    if (first := as_floats(read_array(start, "start"))).shape not in ((), (fleet.locations,)):
+        raise InputError(f"start has the shape {first.shape}. Give one number, or one for each location.")
+    r = first + np.zeros(fleet.locations)
     if beta is None:
-        r, overflowed = _in_python(simulator, risk, trace_decay, step_size, profits, rng)
+        r, overflowed = _in_python(simulator, risk, trace_decay, step_size, r, profits, rng)
     else:
-        r, overflowed = _compiled(simulator, beta, risk.samples, float(trace_decay), step_size, profits, rng)
+        overflowed = _compiled(simulator, beta, risk.samples, float(trace_decay), step_size, r, profits, rng)
     return FleetRun(
         profit=float(profits.mean()), profits=profits, coefficients=r, overflowed=overflowed, compiled=beta is not None
     )
@@ -126,13 +131,21 @@ def _beta(risk: Sampled) -> float | None:
 
 
 def _compiled(
-    simulator: FleetSimulator, beta: float, samples: int, trace_decay: float, step_size: Any, profits: Array, rng: Any
-) -> tuple[Array, bool]:
+    simulator: FleetSimulator,
+    beta: float,
+    samples: int,
+    decay: float,
+    step_size: Any,
+    r: Array,
+    profits: Array,
+    rng: Any,
+) -> bool:
+    """Fill in `profits`, move `r`, and say whether it overflowed."""
     from rtdtheory.fleet import _stages
 
     state, schedule, room, overflowed = simulator.start(rng), read_schedule(step_size), simulator._room(samples), False
-    r, trace = np.zeros((2, len(state)))
-    settings = simulator._optimistic, simulator._discount, simulator._discount * trace_decay, beta
+    trace = np.zeros(len(state))
+    settings = simulator._optimistic, simulator._discount, simulator._discount * decay, beta
     burst = max(1, min(10_000, 2**26 // (samples * len(state) ** 2)))  # so that Ctrl-C is heard
     for first in range(0, len(profits), burst):
         some = profits[first : first + burst]
@@ -140,7 +153,7 @@ def _compiled(
         overflowed = _stages.learn(
             *simulator._model, state, keys, *room, *settings, step_sizes, r, trace, some, overflowed
         )
-    return r, overflowed
+    return overflowed
 
 
 class _Ledger:
@@ -158,11 +171,11 @@ class _Ledger:
 
 
 def _in_python(
-    simulator: FleetSimulator, risk: Sampled, trace_decay: Any, step_size: Any, profits: Array, rng: Any
+    simulator: FleetSimulator, risk: Sampled, trace_decay: Any, step_size: Any, r: Array, profits: Array, rng: Any
 ) -> tuple[Array, bool]:
     ledger: Any = _Ledger(simulator, profits)
     settings = {"discount": simulator._discount, "trace_decay": trace_decay, "step_size": step_size}
-    learnt = td_on_simulator(ledger, risk, steps=len(profits), seed=rng, history=1, **settings)
+    learnt = td_on_simulator(ledger, risk, steps=len(profits), seed=rng, start=r, history=1, **settings)
     while ledger.stage < len(profits):  # after an overflow
         ledger.draw(ledger.state, 1, rng)
     return learnt.coefficients, learnt.overflowed

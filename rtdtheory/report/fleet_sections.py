@@ -16,7 +16,7 @@ def study(result: Study) -> list[Section]:
     def compared(found: Sequence[Comparison], own: str, reference: str) -> Table:
         head = ["λ", own, reference, "difference", f"{100 * result.confidence:g} % interval"]
         rows = [
-            [f"{c.trace_decay:g}", *(number(x, 5) for x in (c.profit, c.reference)), number(c.difference, 3), _range(c)]
+            [f"{c.trace_decay:g}", *(number(x, 5) for x in (c.profit, c.reference)), _short(c.difference), _range(c)]
             for c in found
         ]
         return table([head, *rows])
@@ -26,7 +26,10 @@ def study(result: Study) -> list[Section]:
         for d in result.dominance
     ]
     return [
-        [f"Fleet {result.instance}: {result.risk}, discount α = {result.discount:g}, seed {result.seed}"],
+        [
+            f"Fleet {result.instance}: {result.risk}, discount α = {result.discount:g}, seed {result.seed}",
+            f"Every coefficient starts at {result.start:.4g}.",
+        ],
         _step_sizes(result),
         [
             f"Profit per stage over {result.stages:,} stages, in {result.replications} paired runs",
@@ -51,7 +54,11 @@ def study(result: Study) -> list[Section]:
 
 
 def _range(comparison: Comparison) -> str:
-    return " to ".join(number(end, 4 if abs(end) >= 1000 else 3) for end in comparison.interval)
+    return " to ".join(map(_short, comparison.interval))
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else number(value, 3)
 
 
 def _step_sizes(result: Study) -> Section:
