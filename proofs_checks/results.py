@@ -11,6 +11,8 @@ PASSED, FAILED, ERROR, NOT_APPLICABLE = "passed", "failed", "error", "not applic
 
 @dataclass(frozen=True, kw_only=True)
 class Counterexample:
+    """A case that breaks a claim."""
+
     case: Any
     risk: str | None  # the measure, if the statement has one
     reason: str  # the comparison that fails, with its numbers; or the error
@@ -46,6 +48,7 @@ class Row(Result):
 
     @property
     def passed(self) -> bool:
+        """The status is "passed". This is False for a row that does not apply."""
         return self.status == PASSED
 
     def __str__(self) -> str:
@@ -58,6 +61,8 @@ class Row(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Report(Result):
+    """The rows of one run. Index it by a row's name, or iterate over it."""
+
     passed: bool  # no row failed or met an error
     risk: str | None  # None for measures drawn from the catalogue
     seed: int

@@ -21,6 +21,7 @@ class Schedule(NamedTuple):
 
     @property
     def holds(self) -> bool | None:
+        """Whether all four parts hold."""
         return _every(self)
 
 

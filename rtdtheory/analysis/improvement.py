@@ -18,6 +18,8 @@ from rtdtheory.risk.limits import read_discount
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Improvement(Result):
+    """Where approximate policy iteration ended, and how far that is from the optimum."""
+
     policy: Array  # the last policy
     values: Array  # its true values
     states: Sequence[Hashable]

@@ -25,6 +25,8 @@ _PATIENCE = 3
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Optimum(Result):
+    """The policy of least nested risk, with its values."""
+
     values: Array  # the least nested risk from each state
     policy: Array  # an action's id for each state, which `mdp.chain` takes
     action_values: Array  # [state, action]; infinite where it is not offered

@@ -25,6 +25,7 @@ class Box:
         object.__setattr__(self, "upper", upper)
 
     def project(self, r: Array) -> Array:
+        """Return the point of the set that is nearest to r in the Euclidean norm."""
         return np.clip(r, self.lower, self.upper)
 
 
@@ -42,6 +43,7 @@ class Ball:
             raise InputError(f"radius={self.radius} must be at least 0.")
 
     def project(self, r: Array) -> Array:
+        """Return the point of the set that is nearest to r in the Euclidean norm."""
         distance = np.linalg.norm(r - self.center)
         return r if distance <= self.radius else self.center + (r - self.center) * (self.radius / distance)
 

@@ -17,6 +17,8 @@ from rtdtheory.results import Result
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run(Result):
+    """One run of TD."""
+
     coefficients: Array  # the last iterate
     average: Array  # the mean of the iterates in the tail of the run
     history: Array  # one row per recorded iterate, from the start to the last

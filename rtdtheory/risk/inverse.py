@@ -28,6 +28,8 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Limit(Result):
+    """How far a parameter may go before the theorems stop applying."""
+
     value: float  # the most risk-averse value of the parameter that the theorems allow, to float precision
     parameter: str | None
     risk: RiskMeasure  # the measure with that value

@@ -33,6 +33,8 @@ class Range:
 
 @dataclass(frozen=True, kw_only=True)
 class Ranges(Result):
+    """The discounts and trace decays for which convergence is proved."""
+
     discount: Range
     trace_decay: Range
 
