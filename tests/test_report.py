@@ -129,6 +129,12 @@ def test_results_show_in_a_notebook_with_names_as_text(results):
     assert str(results[0].coefficients[0]) in shown
 
 
+def test_a_limit_is_rounded_down(cli):
+    """With κ = ¾ the discount must be below √(4/7) = 0.7559289 and 4/7 = 0.5714286."""
+    out = cli("kappa", "--risk", "semideviation(beta=1)")[1]
+    assert "α < 0.755928 " in out and "α < 0.571428 " in out and "α < 0.8 " in cli("kappa")[1]
+
+
 def test_latex_escapes_names_and_sets_numbers(results, cli):
     assert r"\$a\$ \& \$\textbackslash{}oops\{ &" in results[0].to_latex()
     status, out, _ = cli("solve", "--exact", "--latex")

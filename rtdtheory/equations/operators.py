@@ -75,7 +75,7 @@ def jacobian(problem: Problem, r: Any, *, exact: bool = False) -> Array:
 def finite_horizon(problem: Problem, stages: int, *, final: Any = None, exact: bool = False) -> Array:
     """The recursion (2): the nested risk of `stages` costs, and then of the values `final` (0 by default).
 
-    The paper's horizon T counts T costs: its last stage is c, which is one step back from 0.
+    The paper's horizon T counts the costs of the times 0 to T, so it is `stages` = T + 1.
     """
     size = len(require_problem(problem).chain.states)
     v = zeros(size, exact) if final is None else _per_state(problem, final, exact)

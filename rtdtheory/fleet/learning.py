@@ -38,16 +38,20 @@ class FleetSimulator:
         self._model = fleet.empty_cost.copy(), fleet.loaded_cost.copy(), self._limits, self._ahead
 
     def start(self, rng: np.random.Generator) -> Array:
+        """Return the vehicles at each location, spread evenly."""
         return self._fleet.start
 
     def features(self, state: Array) -> Array:
+        """Return the state itself."""
         return state
 
     def act_on(self, coefficients: Array) -> None:
+        """Take the coefficients as π, if the policy is optimistic."""
         if self._optimistic:
             self._ahead[:] = self._discount * coefficients
 
     def draw(self, state: Any, samples: int, rng: np.random.Generator) -> list[tuple[Array, float]]:
+        """Draw so many demands, and return the next state and the cost of the policy's answer to each."""
         from rtdtheory.fleet import _stages
 
         room, vehicles = self._room(read_count(samples, "samples")), read_counts(state, self._ahead.shape, "state")

@@ -59,6 +59,7 @@ class Fleet:
 
     @property
     def locations(self) -> int:
+        """The number of locations."""
         return len(self.empty_cost)
 
     @property
@@ -68,6 +69,7 @@ class Fleet:
 
     @property
     def mean_demand(self) -> Array:
+        """The mean number of loads on each lane in a stage, not counting those beyond the number of vehicles."""
         return self._tails.sum(axis=2)
 
     @property

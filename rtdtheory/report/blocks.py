@@ -4,6 +4,7 @@ import html
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from itertools import islice
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from rtdtheory.numerics.numbers import fraction_text
 
 MAX_ROWS = 60
+_CELL = "text-align:left;padding-right:1.2em"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,17 @@ def number(value: Any, digits: int = 6) -> str:
     if value is None:
         return "none"
     return fraction_text(value) if isinstance(value, Fraction) else f"{value + 0.0:.{digits}g}"
+
+
+def upper_limit(value: Any, digits: int = 6) -> str:
+    """Round down, so that "α < limit" claims no more than is true. A float's own rounding is forgiven."""
+    if isinstance(value, Fraction):
+        return number(value)
+    return number(float(Context(digits, ROUND_FLOOR).plus(Decimal(f"{value:.14g}"))), digits)
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def table(rows: Iterable[Sequence[Any]], *, head: bool = True) -> Table:
@@ -91,7 +104,7 @@ def _html(block: Block) -> str:
     rows, hidden = block.shown(MAX_ROWS)
 
     def line(row: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
+        return "<tr>" + "".join(f'<{tag} style="{_CELL}">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
 
     head = f"<thead>{line(rows[0], 'th')}</thead>" if block.head else ""
     body = "".join(line(row, "td") for row in rows[block.head :])

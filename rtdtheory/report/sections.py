@@ -16,7 +16,7 @@ from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import Array, as_floats, show
 from rtdtheory.problem import Problem
-from rtdtheory.report.blocks import Paragraph, Section, Table, notes, number, table
+from rtdtheory.report.blocks import Paragraph, Section, Table, counted, notes, number, table, upper_limit
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.formulas import KappaFormula
 from rtdtheory.risk.inverse import Limit
@@ -26,12 +26,12 @@ _TESTED = ("converged", "refuted")
 
 
 def model(given: Chain | MDP, risk: RiskMeasure) -> Section:
-    actions = f", {len(given.actions)} actions" if isinstance(given, MDP) else ""
-    return [f"{len(given.states):,} states{actions}, {risk}"]
+    actions = f", {counted(len(given.actions), 'action')}" if isinstance(given, MDP) else ""
+    return [f"{counted(len(given.states), 'state')}{actions}, {risk}"]
 
 
 def problem(given: Problem) -> Section:
-    features = "tabular" if given.features is None else f"{given.features.shape[1]} features"
+    features = "tabular" if given.features is None else counted(given.features.shape[1], "feature")
     settings = f"{features}, discount α = {show(given.discount)}, trace decay λ = {show(given.trace_decay)}"
     settings += "" if given.weights is None else ", state weights given"
     return [*model(given.chain, given.risk), settings]
@@ -61,7 +61,7 @@ def formula(result: KappaFormula) -> Section:
 def limit(result: Limit) -> Section:
     edge = "the most that they allow" if result.binding else "the end of its range, so they allow all of it"
     return [
-        f"The theorems need κ < {number(result.kappa_allowed, 10)}.",
+        f"The theorems need κ < {upper_limit(result.kappa_allowed, 10)}.",
         f"{result.parameter} = {result.value!r} gives κ = {number(result.kappa, 10)}. That is {edge}.",
     ]
 
@@ -71,8 +71,8 @@ def kappa(result: Kappa) -> Section:
     sides = [("upward", result.upward, result.upward_witness), ("downward", result.downward, result.downward_witness)]
     methods: list[list[Any]] = [
         ["method", "theorems", "condition", "discounts allowed", "here"],
-        ["TD(0)", "2, 3, 6", "α√(1 + κ) < 1", f"α < {number(result.td0_max_discount)}"],
-        ["TD(λ)", "7, 10", "α(1 + κ) < 1", f"α < {number(result.td_lambda_max_discount)}"],
+        ["TD(0)", "2, 3, 6", "α√(1 + κ) < 1", f"α < {upper_limit(result.td0_max_discount)}"],
+        ["TD(λ)", "7, 10", "α(1 + κ) < 1", f"α < {upper_limit(result.td_lambda_max_discount)}"],
     ]
     checks = (result.td0_modulus, result.td0_applies), (result.td_lambda_modulus, result.td_lambda_applies)
     for row, (modulus, applies) in zip(methods[1:], checks, strict=True):
@@ -113,7 +113,7 @@ def values(states: Sequence[Hashable], costs: Array, policy: Array | None = None
 
 def optimum(result: Optimum, *, rewards: bool = False) -> Section:
     first = " for the first stage" if result.policies is not None else ""
-    method = f"{result.method.replace('_', ' ')}, {result.iterations:,} rounds"
+    method = f"{result.method.replace('_', ' ')}, {counted(result.iterations, 'round')}"
     lines: Section = [
         f"Optimal policy{first} ({method}): {result.status}, error at most {number(result.error_bound, 2)}"
     ]
@@ -124,8 +124,9 @@ def optimum(result: Optimum, *, rewards: bool = False) -> Section:
 
 
 def improvement(result: Improvement) -> Section:
+    rounds = counted(len(result.losses), "round")
     return [
-        f"Approximate policy iteration: {result.status.replace('_', ' ')} after {len(result.losses)} rounds",
+        f"Approximate policy iteration: {result.status.replace('_', ' ')} after {rounds}",
         f"Greatest loss against the optimum, by round: {', '.join(number(loss, 4) for loss in result.losses)}",
     ]
 

@@ -3,7 +3,7 @@
 from rtdtheory.analysis.stability.ranges import Range, Ranges
 from rtdtheory.analysis.stability.verdict import Certification
 from rtdtheory.numerics.numbers import Array, as_floats
-from rtdtheory.report.blocks import Paragraph, Section, notes, number, table
+from rtdtheory.report.blocks import Paragraph, Section, notes, number, table, upper_limit
 
 _MAX_SHOWN = 8
 
@@ -36,7 +36,7 @@ def certification(result: Certification, saved: str | None = None) -> list[Secti
         sections.append(
             [
                 f"Witness: r = {_vector(result.witness)}",
-                Paragraph("witness_problem, which --json prints, has the costs that make it a solution"),
+                Paragraph("The result's witness_problem has the costs that make it a solution."),
             ]
         )
     evidence = "" if result.evidence is None else f" The evidence is {result.evidence}."
@@ -56,7 +56,7 @@ def ranges(result: Ranges) -> Section:
                 if limit == 0
                 else "all"
                 if limit == 1
-                else f"{symbol} < {limit:.4g}"
+                else f"{symbol} < {upper_limit(limit, 4)}"
             )
 
         stretches = ", ".join(f"{low:g} to {high:g}" for low, high in own.certified) or "none"

@@ -59,9 +59,11 @@ class Term(NamedTuple):
 class RiskMeasure(ABC):
     """A coherent measure of the risk of a cost with finitely many outcomes.
 
-    A subclass needs only `worst_case`. The private methods work on many rows at once: `p` and `v` have
-    one row each per distribution, every p is positive, and both are floats or both are rationals.
+    A subclass needs only `worst_case`.
     """
+
+    # The private methods work on many rows at once: `p` and `v` have one row each per distribution,
+    # every p is positive, and both are floats or both are rationals.
 
     @abstractmethod
     def worst_case(self, p: Any, v: Any) -> Array:

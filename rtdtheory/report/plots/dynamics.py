@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtdtheory.analysis.rivals import neighbours
+from rtdtheory.analysis.stability.roots import ListedSolution
 from rtdtheory.analysis.verdict import default_budget
 from rtdtheory.analysis.yardstick import Yardstick
 from rtdtheory.equations.operators import U_bar, jacobian
@@ -35,14 +36,15 @@ def phase_portrait(
     """Draw TD's paths over the field −Ū, with the pieces of Ū, the fixed points and their rivals.
 
     The problem has two features, or two states and a table. With one feature, the graph of −Ū takes the field's place,
-    and TD's paths run upwards against a second axis. `window` is a (low, high) for each coefficient.
+    and TD's paths run upwards with time. `window` is a (low, high) for each coefficient.
     """
     canvas.require_axes(ax)
     if (size := coefficients(require_problem(problem))) > 2:
         raise InputError(
             f"A phase portrait has room for two coefficients, and this problem has {size}. Use learning_curve."
         )
-    marks = _fixed_points(problem) + _rivals(problem)
+    listed = listed_or_none(problem)
+    marks = (fixed := _fixed_points(problem, listed)) + _rivals(problem)
     low, high = _window(problem, [mark.point for mark in marks], size) if window is None else _read_window(window, size)
     paths = _paths(problem, low, high, read_seed(seed), steps)
     if window is None:
@@ -50,9 +52,13 @@ def phase_portrait(
     cells, ax = pieces(problem, low, high), canvas.axes(ax)
     (_field if size == 2 else _graph)(ax, problem, low, high, paths, cells)
     for label, point, style in marks:
+        if np.any((point < low) | (point > high)):
+            label += " (outside)"
+        elif any(own.point is not point and abs((own.point - point) / (high - low)).max() < 0.01 for own in fixed):
+            label += " (hidden)" * label.startswith("rival")
         ax.plot(*[*point, 0][:2], linestyle="", markeredgecolor=BLACK, label=label, **style)
     title = f"TD({float(problem.trace_decay):g}) at α = {float(problem.discount):g}"
-    title += ": no fixed point was found" * all("fixed point" not in mark.label for mark in marks)
+    title += "" if fixed else ": no fixed point was found" if listed is None else ": there is no fixed point"
     title += "; Ū is curved or has many pieces" * (cells is None)
     names = (
         [f"value of state {canvas.name(s)}" for s in problem.chain.states]
@@ -68,8 +74,8 @@ def coefficients(problem: Problem) -> int:
     return len(problem.chain.states) if problem.features is None else problem.features.shape[1]
 
 
-def _fixed_points(problem: Problem) -> list[_Mark]:
-    if (listed := listed_or_none(problem)) is not None:
+def _fixed_points(problem: Problem, listed: list[ListedSolution] | None) -> list[_Mark]:
+    if listed is not None:
         found = [(as_floats(own.coefficients), own.stability == "unstable") for own in listed]
     else:
         found = [] if (r := solution_or_none(problem)) is None else [(r, is_unstable(problem, r))]
@@ -179,6 +185,7 @@ def _graph(ax: Any, problem: Problem, low: Array, high: Array, paths: list[Array
             transform=on,
             label="TD, from a dot, as time runs up",
         )
+    ax.text(1.01, 0.02, "time along TD's paths →", color=BLUE, rotation=90, va="bottom", transform=ax.transAxes)
     span = np.ptp([0, *moves]) or 1
     ax.set(xlim=(low[0], high[0]), ylim=(min(0, *moves) - 0.15 * span, max(0, *moves) + 0.15 * span))
 

@@ -1,6 +1,7 @@
 """Figures of a risk measure: its envelope, and its κ."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -111,7 +112,8 @@ def kappa_by_parameter(
     family, limits = read_family(risk, parameter, values, 51), _limits(discount)
     found = [kappa(model, family.build(value)) for value in sorted(family.values)]
     ax = _sides(canvas.axes(ax), sorted(family.values), found, limits, marker=None if len(found) > 20 else "o")
-    title = "κ" if family.own is None else f"κ of {read_measure(risk)}, varied"
+    title = "κ" if family.own is None else f"κ of {read_measure(risk)}"
+    title = re.sub(rf"\b({re.escape(family.name)})=[^,)]+", r"\1", title, count=1)  # it has no one value here
     return canvas.finish(ax, title, family.name, "κ")
 
 
