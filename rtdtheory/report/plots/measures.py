@@ -12,6 +12,7 @@ from rtdtheory.model.chain import Chain, read_index
 from rtdtheory.model.mdp import MDP
 from rtdtheory.model.outcomes import read_distribution
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_count
+from rtdtheory.report.blocks import upper_limit
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, LITERAL, ORANGE, PALE
 from rtdtheory.report.plots.families import read_family, read_values
@@ -146,7 +147,7 @@ def _sides(
     ax.plot(x, downward, color=ORANGE, linestyle=":", linewidth=2, label="downward side κ⁻")
     top = 1.08 * max([value.max(), room, *(limit for limit in limits.values() if limit < 3 * value.max())]) or 1
     for (label, limit), dashes in zip(limits.items(), ("-.", "-"), strict=False):
-        words = f"{label} {limit:.3g}" + " (off scale)" * bool(limit > top)
+        words = f"{label} {upper_limit(limit, 3)}" + " (off scale)" * bool(limit > top)
         ax.axhline(limit, color=BLACK, linestyle=dashes, linewidth=0.8, label=words)
     ax.set_ylim(-0.02 * top, top)
     return ax
