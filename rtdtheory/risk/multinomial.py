@@ -40,6 +40,8 @@ def samples(outcomes: int, draws: int) -> Iterator[tuple[Array, Array]]:
 
 @lru_cache(maxsize=64)
 def _subsets(items: int, size: int) -> Array:
+    if size == 2:
+        return read_only(np.column_stack(np.triu_indices(items, 1)))
     flat = np.fromiter(chain.from_iterable(combinations(range(items), size)), dtype=np.int64)
     return read_only(flat.reshape(math.comb(items, size), size))
 

@@ -186,7 +186,9 @@ def _semideviation_by_pairs(measure: Sampled, p: Array, v: Array) -> Array:
     chances = [multinomial.probabilities(p[drawn], counts).ravel() for drawn, counts in listed] or [p[:1] * 0 + 1]
     order = np.argsort(sums)
     below = np.concatenate([p[:1] * 0, np.cumsum(np.concatenate(chances)[order])])
-    above_mean = below[np.searchsorted(sums[order], (draws - 1) * v[:, None] - v[None, :])]
+    falling = np.argsort(-v)  # a search is several times as fast when its keys come in order
+    places = np.searchsorted(sums[order], (draws - 1) * v[:, None] - v[falling])
+    above_mean = below[places][:, np.argsort(falling)]
     return p * (1 + like(p, measure.base.beta) * (draws - 1) / draws * ((above_mean - above_mean.T) @ p))
 
 
