@@ -29,6 +29,10 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
+def dry_run(target):
+    return subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True, text=True).stdout
+
+
 def run_line(line):
     """The two longest jobs are cut short by more flags. Lines that install or start the tests are only looked over."""
     match shlex.split(line, comments=True):
@@ -40,8 +44,10 @@ def run_line(line):
             assert run_checks(flags if "--only" in flags else [*flags, "--only", "translation"]) == 0
         case ["python", "-m", "proofs_checks.certificate", path]:
             assert certificate.main([path]) == 0
+        case ["make", "demo"]:
+            assert "rtdtheory verify" in dry_run("demo") and run_command(["verify"]) == 0
         case ["make", target]:
-            subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
+            assert dry_run(target)
         case ["pip", "install", project, *_]:
             extras = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["optional-dependencies"]
             assert project in (".", *(f".[{extra}]" for extra in extras))
