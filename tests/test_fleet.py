@@ -76,6 +76,7 @@ def test_demand_has_its_law_and_is_independent_between_lanes_draws_and_stages():
 def test_instances_are_as_the_docs_say(name, loads):
     fleet, rng = rt.fleet.instance(name), np.random.default_rng(0)
     assert (fleet.locations, fleet.vehicles, set(fleet.start)) == (50, 200, {4})
+    assert fleet.mean_demand.sum() == pytest.approx(200 * loads, rel=1e-3)
     assert np.mean([fleet_lp.demand(fleet, rng).sum() for _ in range(400)]) == pytest.approx(200 * loads, rel=0.03)
 
 

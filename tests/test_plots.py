@@ -16,7 +16,7 @@ from rtdtheory.report.plots.pieces import pieces
 from tests.problems import HALVES, PAPER, inside_conditions, two_states
 
 DEMO, GALLERY = rt.examples.demo(), rt.examples.gallery.load
-NAMES = ["<b>&x", "$a$ or $\\oops{", "_5$"]
+NAMES = ["<b>&x", "$a$ or $\\oops{$", "_5$"]
 NAMED = rt.Problem(rt.Chain([["1/2", "1/4", "1/4"]] * 3, [0, 1, 3], states=NAMES), PAPER, [1, 2, 3], discount=0.5)
 FIGURES = {
     "envelope": lambda ax: rt.plots.envelope(DEMO.chain, PAPER, ax=ax),

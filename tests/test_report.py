@@ -15,7 +15,7 @@ import rtdtheory as rt
 from rtdtheory.cli.main import main
 from tests.problems import PAPER
 
-NAMES = ["<script>document.title=1</script>", "$a$ & $\\oops{", "</text>50%_東"]
+NAMES = ["<script>document.title=1</script>", "$a$ & $\\oops{$", "</text>50%_東"]
 MODEL = "state,next_state,probability,cost\n" + "".join(
     f"{state},{to},{chance},{cost}\n"
     for cost, state in zip((0, 1, 4), NAMES, strict=True)
@@ -136,7 +136,7 @@ def test_a_limit_is_rounded_down(cli):
 
 
 def test_latex_escapes_names_and_sets_numbers(results, cli):
-    assert r"\$a\$ \& \$\textbackslash{}oops\{ &" in results[0].to_latex()
+    assert r"\$a\$ \& \$\textbackslash{}oops\{\$ &" in results[0].to_latex()
     status, out, _ = cli("solve", "--exact", "--latex")
     assert status == 0 and r"r{[}0] & $88518/3090151$" in out
 
