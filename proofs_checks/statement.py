@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import rtdtheory as rt
+from proofs_checks import strategies
 from proofs_checks.results import Row
 
 Claim = Callable[[Any, Any], Any]
@@ -52,6 +53,10 @@ class Statement:
             raise rt.InputError(f"The claim of {self.name} must be a function of (case, risk).")
         if not (callable(self.cases) or hasattr(self.cases, "flatmap") or (self.cases is None and self.examples)):
             raise rt.InputError(f"{self.name} needs cases: a Hypothesis strategy, or a list given as examples=.")
+        if (bare := getattr(self.cases, "__name__", None)) in ("rows", "chains") and self.cases is getattr(
+            strategies, bare
+        ):
+            raise rt.InputError(f"Call the strategy of {self.name}: write {bare}().")
         if not (isinstance(self.count, int) and self.count > 0 and 0 <= self.tolerance < 1):
             raise rt.InputError(f"{self.name} needs a count of at least 1 and a tolerance in [0, 1).")
         if self.evidence not in KINDS:

@@ -302,3 +302,8 @@ def test_a_table_of_many_states_inside_the_conditions():
     problem = rt.Problem(rt.examples.random_chain(40, 3), PAPER, discount=0.5)
     result = rt.certify(problem)
     assert (result.step, result.evidence) == (1, "exact") and np.array_equal(result.lyapunov, np.eye(40))
+
+
+def test_step_1_says_when_it_leaves_out_transient_states():
+    result = rt.certify(rt.Problem(rt.Chain([[0.1, 0.9], [0, 1]], [1, 2]), rt.WorstCase(), [1, 2], discount=0.9))
+    assert (result.conditions.kappa, result.step) == (9, 1) and "recurrent states alone" in result.method

@@ -256,3 +256,8 @@ def test_the_mutation_run_counts_a_counterexample_and_not_a_crash():
         with pytest.raises(StaleFault, match="finds it 0 times"):
             mutation.judge(Fault("stale", real.file, "no such text", "", "kappa"), copy, 0)
         assert (copy / "rtdtheory" / real.file).read_bytes() == before == (ROOT / "rtdtheory" / real.file).read_bytes()
+
+
+def test_a_strategy_that_was_not_called_is_named():
+    with pytest.raises(rt.InputError, match=r"write rows\(\)"):
+        pc.Statement("mine", lambda case, risk: True, pc.strategies.rows)

@@ -167,3 +167,9 @@ def test_a_large_projected_solve_forms_no_square_matrix(shape):
     np.testing.assert_allclose(features.T @ (chain.stationary() * total), 0, atol=1e-9)
     with pytest.raises(rt.InputError, match="dense matrix"):
         chain.transitions()
+
+
+def test_verify_spends_little_on_an_infinite_risk():
+    chain = rt.Chain.from_outcomes([[("1/2", 0, 1), ("1/2", 0, 0, True)]])
+    result = rt.verify(rt.Problem(chain, rt.WorstCase(), discount=1))
+    assert result.fixed_point is None and result.verdict != "converged" and result.steps <= 2**23

@@ -3,6 +3,7 @@
 import csv
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -72,6 +73,13 @@ def test_from_0_the_learners_herd_the_vehicles_and_from_a_warm_start_they_beat_t
         cold, warm = (rt.fleet.study(warm_start=own, executor=pool, **options) for own in (False, True))
     assert cold.against_myopic[0].interval[1] < 0 < warm.against_myopic[0].interval[0]
     assert cold.start == 0 and warm.start == pytest.approx(-profits(warm, "early", "myopic", None).mean() / 10, rel=0.3)
+
+
+def test_an_empty_result_says_why():
+    small = rt.fleet.instance("small")
+    with ThreadPoolExecutor(1) as pool:
+        study = rt.fleet.study(replace(small, loaded_cost=-small.loaded_cost), stages=9, replications=2, executor=pool)
+    assert "9 of the 9 learners earned exactly" in study.notes[0] and "No load pays" in study.notes[1]
 
 
 def test_dominance_matches_a_list_of_all_swaps():

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -109,6 +111,17 @@ def test_a_killed_command_resumes(tmp_path):
     resumed = rt.fleet.study("small", **options, executor=counting, out=tmp_path)
     assert saved >= 2 and counting.runs == 42 - saved
     assert resumed.rows == rt.fleet.study("small", **options, executor=Counting()).rows
+
+
+def test_ctrl_c_ends_a_study_with_one_line(tmp_path):
+    command = [sys.executable, "-m", "rtdtheory", "fleet", "--replications", "500", "--workers", "1", "--out", tmp_path]
+    restore = partial(signal.signal, signal.SIGINT, signal.default_int_handler)  # a test runner may ignore it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as job:
+        while not list(tmp_path.glob("runs/*.json")) and job.poll() is None:
+            time.sleep(0.01)
+        job.send_signal(signal.SIGINT)
+        said = job.communicate()[1]
+    assert (job.returncode, said.count("\n")) == (130, 1) and "the same command resumes" in said
 
 
 @pytest.mark.parametrize(

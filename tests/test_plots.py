@@ -164,12 +164,15 @@ def test_the_map_of_the_gallerys_coin():
         for column, a in enumerate(alphas)
     }
     assert len(set(found.values())) == 3
+    ax = rt.plots.convergence_map(replace(problem, risk=rt.Semideviation(beta=0.25), discount=0.4))
+    column, row = lines(ax, "this problem")[0][0].astype(int)
+    assert (ax.get_xticklabels()[column].get_text(), ax.get_yticklabels()[row].get_text()) == ("0.4", "0.25")
 
 
 @pytest.mark.parametrize(
     "draw",
     [
-        lambda: rt.plots.envelope(NAMED.chain, PAPER),
+        lambda: rt.plots.envelope(NAMED.chain, PAPER, state=NAMES[1]),
         lambda: rt.plots.approximation(NAMED),
         lambda: rt.plots.fixed_point_by_trace_decay(replace(NAMED, features=None), trace_decays=[0, 1]),
     ],
@@ -184,6 +187,7 @@ def test_names_stay_text(draw):
 @pytest.mark.parametrize(
     ("draw", "words"),
     [
+        (lambda: rt.plots.envelope(DEMO, PAPER), "problem.chain"),
         (lambda: rt.plots.envelope([0.5, 0.5], PAPER), "three"),
         (lambda: rt.plots.envelope(DEMO.chain, PAPER, state=0), "state such as 1"),
         (lambda: rt.plots.phase_portrait(replace(DEMO, features=None)), "two coefficients"),

@@ -82,8 +82,20 @@ def test_a_problem_with_no_solution_gets_a_page_that_says_so(tmp_path):
     report = rt.write_report(rt.examples.gallery.load("no_solution"), tmp_path / "r.html", **QUICK)
     text = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert (report.conditions_hold, report.certification) == (False, "fails") and report.verification != "converged"
-    assert "No solution of the equation was found" in text and "theorems do not apply" in text
+    assert "The equation has no solution" in text and "theorems do not apply" in text
     assert "phase_portrait" in report.figures and "approximation" not in report.figures
+
+
+def test_the_page_names_the_policy_and_the_measure_and_never_doubts_a_certified_solution(cli, write, tmp_path):
+    """Stopping earns 0, and playing on 1 or −3 with even chances: at tail ½ the optimal policy stops."""
+    rows = "a,play,a,1/2,1\na,play,b,1/2,-3\na,stop,b,1,0\nb,wait,a,1/10,1\nb,wait,b,9/10,0\n"
+    model = write("game.csv", "state,action,next_state,probability,reward\n" + rows)
+    code = write("mine.py", "import rtdtheory as rt\nhalf = rt.from_distortion(lambda u: min(2 * u, 1))\n")
+    flags = ["--risk", f"{code}:half", "--discount", 0.75, "--policy", "optimal", "--features", "polynomial:0"]
+    assert cli("report", model, *flags, "--budget", 2**16, "--out", tmp_path / "r.html")[0] == 0
+    words = re.sub(r"(<[^>]+>)+", " ", (tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert all(part in words for part in ("a stop 1 b wait 1", "from_distortion(half)", "minus the reward"))
+    assert "certificate shows that it is the only one" in words and "not guaranteed" not in words
 
 
 def test_a_large_model_gets_only_the_figures_that_fit(cli, tmp_path):
@@ -96,7 +108,7 @@ def test_a_large_model_gets_only_the_figures_that_fit(cli, tmp_path):
 
 def test_a_report_never_replaces_another_kind_of_file(cli, write, tmp_path):
     model = write("model.csv", MODEL)
-    for out in (model, tmp_path, tmp_path / "missing" / "r.html"):
+    for out in (model, tmp_path, tmp_path / "missing" / "r.html", tmp_path / "r.pdf"):
         status, _, err = cli("report", model, "--risk", "expectation", "--discount", 0.5, "--out", out)
         assert (status, err.count("\n")) == (2, 1)
     assert (tmp_path / "model.csv").read_text(encoding="utf-8") == MODEL
@@ -139,6 +151,7 @@ def test_latex_escapes_names_and_sets_numbers(results, cli):
     assert r"\$a\$ \& \$\textbackslash{}oops\{\$ &" in results[0].to_latex()
     status, out, _ = cli("solve", "--exact", "--latex")
     assert status == 0 and r"r{[}0] & $88518/3090151$" in out
+    assert "\nVerdict & certified" in cli("certify", "--latex")[1]
 
 
 def test_the_tables_compile_with_no_package(results, tmp_path):

@@ -296,3 +296,11 @@ def test_a_measure_from_a_file_on_the_command_line(cli, write):
         assert json.loads(cli("kappa", "--risk", f"{file}:{name}", "--json")[1])["axiom"] == axiom
     for reference in (file, f"{file}:absent", f"{file}:number", write("broken.py", "1 / 0") + ":x"):
         assert cli("kappa", "--risk", reference)[0] == 2
+
+
+def test_swapped_arguments_are_refused():
+    with pytest.raises(rt.InputError, match=r"passes \(mu, p\)"):
+        rt.from_envelope(lambda p, mu: [mu <= 1.5 * p])
+    with pytest.raises(rt.InputError, match=r"passes \(p, v\)"):
+        rt.from_function(lambda v, p: p @ v)
+    assert rt.from_envelope(lambda p, p0: [p <= 2 * p0]).value([0.5, 0.5], [0, 1]) == pytest.approx(1)

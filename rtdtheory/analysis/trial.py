@@ -115,7 +115,7 @@ class Trial:
             needed = 16 * self.budget
             reason = f"The iterates grow, but too slowly to call it a blow-up. A budget of {needed:.1e} may settle it."
         elif distance is None:
-            reason = "There is no point to test, and the iterates did not blow up. Give a target to test one."
+            reason = "There is no point to test, and the iterates did not blow up. They may drift without end."
         elif self._rate is not None:
             reason = (
                 f"The point under test is unstable: the Jacobian of Ū has the eigenvalue {self._rate:.3g} there, "

@@ -68,6 +68,9 @@ def verify(
     yardstick, learner, rng = Yardstick(require_problem(problem)), Learner(problem), read_seed(seed)
     fixed_point, standing, notes = _solved(problem, exact)
     solved = None if fixed_point is None else as_floats(fixed_point)
+    # An infinite risk makes the iterates drift but never blow up, so the whole default budget would buy nothing.
+    drifting = solved is None and point is None and problem.discount == 1
+    default = max(LEAST_BUDGET, default_budget(learner) // (128 if drifting else 1))
     trial = Trial(
         problem=problem,
         learner=learner,
@@ -75,7 +78,7 @@ def verify(
         point=solved if point is None else point,
         scale_point=point if solved is None else solved,
         share=share,
-        budget=default_budget(learner) if budget is None else read_count(budget, "budget", least=LEAST_BUDGET),
+        budget=default if budget is None else read_count(budget, "budget", least=LEAST_BUDGET),
         threads=cores() if threads is None else read_count(threads, "threads"),
         progress=progress or (lambda taken, planned: None),
     )

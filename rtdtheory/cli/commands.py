@@ -174,6 +174,8 @@ def _report(settings: Settings, flags: Namespace) -> Answer:
     require_fresh(flags.out, flags, settings)
     options = {"seed": flags.seed, "exact": flags.exact, "budget": flags.budget, "time_limit": flags.time_limit}
     title = flags.title or ("The built-in example" if flags.model is None else Path(flags.model).name)
+    if str(settings.policy) == "optimal" and not isinstance(policy := settings.read_policy(flags.exact), str):
+        options["policy"] = policy  # any other policy can be read off the command
     with progress_bar("simulating", " steps") as progress:
         result = write_report(problem, flags.out, title=title, command=flags.typed, progress=progress, **options)
     verdicts = f"Simulation: {result.verification}. Certificate: {result.certification}."

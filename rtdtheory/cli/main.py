@@ -131,8 +131,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack κ and α
+    saving = False
     try:
         arguments = build_parser().parse_args(words := sys.argv[1:] if argv is None else argv)
+        saving = arguments.command in ("sweep", "fleet") and arguments.out is not None
         arguments.typed = shlex.join(["rtdtheory", *words])
         from rtdtheory.cli import commands
 
@@ -143,7 +145,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("rtdtheory: " + " ".join(str(error).split()), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print("rtdtheory: interrupted", file=sys.stderr)
+        print(
+            "rtdtheory: interrupted" + ". Finished runs are saved: the same command resumes." * saving, file=sys.stderr
+        )
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -82,7 +82,10 @@ def sweep(flags: Namespace) -> Answer:
         name, equals, values = axis.partition("=")
         if not equals or (name := name.strip().replace("-", "_")) in grid:
             raise InputError(f"--vary {axis} is not valid. Name each axis once, as in --vary discount=0.8,0.9.")
-        grid[name] = [read_number(value, name) for value in values.split(",")]
+        try:
+            grid[name] = [read_number(value, name) for value in values.split(",")]
+        except InputError as error:
+            raise InputError(f"{error} --vary takes numbers between commas. To vary more, call rt.sweep.") from None
     numbers = [name for name in ("discount", "trace_decay") if name in grid]
 
     def problem(**point: Any) -> Any:

@@ -17,6 +17,8 @@ from rtdtheory.problem import Conditions, Problem, conditions, require_problem
 from rtdtheory.results import Result
 from rtdtheory.risk.distortions import Expectation
 
+NOT_UNIQUE = "Uniqueness is not guaranteed: the equation may have other solutions."
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution(Result):
@@ -52,7 +54,7 @@ def solve(problem: Problem, exact: bool = False) -> Solution:
         raise NoSolutionError(_nothing_found(name, standing))
     residual: Number = Fraction(0) if exact else float(np.linalg.norm(equation.residual(x)))
     rounding = 0 if exact else (16 * EPSILON + equation.noise) * float(np.linalg.norm(x) + equation.cost_scale)
-    notes = [] if unique else ["Uniqueness is not guaranteed: the equation may have other solutions."]
+    notes = [] if unique else [NOT_UNIQUE]
     if equation.basis.rank < problem.features.shape[1]:
         notes.append(
             f"The {problem.features.shape[1]} features have rank {equation.basis.rank} on the recurrent states, "

@@ -200,6 +200,13 @@ def _notes(design: Design, rows: _Rows, long: dict[Learner, Array], early: dict[
             f"{behind} of the {len(learners)} learners earn less in the long run than the myopic policy."
             + advice * (not design.warm_start)
         )
+    if same := sum(np.array_equal(long[learner], myopic) for learner in learners):
+        notes.append(
+            f"{same} of the {len(learners)} learners earned exactly what the myopic policy did, so they never learnt "
+            "enough to act otherwise. Give more stages or a larger step size."
+        )
+    if np.all(design.fleet.loaded_cost >= 0):
+        notes.append("No load pays: every loaded_cost is at least 0. A load that earns money has a negative cost.")
     ends = design.step_sizes[0], design.step_sizes[-1]
     if len(design.step_sizes) == 1:
         notes.append(

@@ -100,5 +100,6 @@ def _build(name: str, arguments: list[Any], keywords: dict[str, Any]) -> RiskMea
         signature.bind(*arguments, **keywords)
     except TypeError as error:
         usage = ", ".join(f"{parameter}=..." for parameter in signature.parameters)
-        raise InputError(f"{name}: {error}. Write {name}({usage}).") from None
+        hint = ' tail is the mass of the worst outcomes: "95 % CVaR" has tail=0.05.' * ("tail" in signature.parameters)
+        raise InputError(f"{name}: {error}. Write {name}({usage}).{hint}") from None
     return measure(*arguments, **keywords)

@@ -29,4 +29,6 @@ def load_measure(reference: str) -> RiskMeasure:
         measures = [key for key, value in defined.items() if isinstance(value, RiskMeasure)]
         hint = f"Write {file}:{measures[0]}." if measures else "Define a measure there, and write file.py:name."
         raise InputError(f"{file} defines no {name!r}. {hint}" if name else f"Name the measure in {file}. {hint}")
+    if getattr(function := getattr(defined[name], "function", None), "__name__", "") == "<lambda>":
+        setattr(function, "__name__", name)  # noqa: B010  # so that results and figures can name it
     return read_measure(defined[name])

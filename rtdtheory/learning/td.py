@@ -1,6 +1,6 @@
 """`td`: one run of risk-averse TD(λ)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -21,8 +21,8 @@ class Run(Result):
 
     coefficients: Array  # the last iterate
     average: Array  # the mean of the iterates in the tail of the run
-    history: Array  # one row per recorded iterate, from the start to the last
-    history_steps: Array  # the step at which each was recorded
+    history: Array = field(repr=False)  # one row per recorded iterate, from the start to the last
+    history_steps: Array = field(repr=False)  # the step at which each was recorded
     steps: int
     overflowed: bool  # the temporal difference passed 1e100, and the run stopped early
     step_size: Any

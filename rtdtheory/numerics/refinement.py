@@ -46,7 +46,7 @@ def solve_by_refinement(matrix: Array, right: Array) -> Array | None:
 
 
 def _integers(array: Array) -> Array:
-    return np.frompyfunc(int, 1, 1)(array)
+    return np.asarray(np.frompyfunc(int, 1, 1)(array))
 
 
 def _recover(digits: Array, shift: int) -> tuple[Array, int]:

@@ -1,6 +1,7 @@
 """The fleet studies, as sections."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rtdtheory.fleet.design import AVERSE, NEUTRAL, TWO_SAMPLES
 from rtdtheory.fleet.experiment import Study
@@ -74,13 +75,15 @@ def _step_sizes(result: Study) -> Section:
 def small_study(result: SmallStudy) -> list[Section]:
     names = {"myopic": "myopic", "linear": "improved from the linear fit", "table": "improved from the table"}
     rows = [[names[p.policy], *map(number, (p.risk, p.mean, p.least_gain))] for p in result.policies]
+    told = (*result.certification.conditions.notes, *sections.answered_by(result.certification))
+    verified = replace(result.verification, notes=tuple(x for x in result.verification.notes if x not in told))
     return [
         [
             f"Fleet {result.instance} under the myopic policy: {result.states:,} states, {result.outcomes:,} outcomes",
             f"{result.risk}, discount α = {result.discount:g}, trace decay λ = {result.trace_decay:g}",
         ],
         sections.kappa(result.kappa),
-        *sections.verdict(result.verification),
+        *sections.verdict(verified),
         *stability_sections.certification(result.certification),
         sections.approximation(result.approximation),
         [

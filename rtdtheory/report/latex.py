@@ -1,4 +1,4 @@
-"""Tables as LaTeX that needs no package. The words around them become comments."""
+"""Tables as LaTeX that needs no package. A verdict is a table too, and other words become comments."""
 
 import re
 from collections.abc import Iterable
@@ -49,6 +49,8 @@ def as_latex(sections: Iterable[Section]) -> str:
     for block in (block for section in sections for block in section if block):
         if isinstance(block, Table):
             parts.append(_tabular(block))
+        elif isinstance(block, str) and block.startswith("Verdict: "):
+            parts.append(_tabular(Table([block.split(": ", 1)], head=False)))
         else:
             lines = (
                 block.notes if isinstance(block, Notes) else [block.words if isinstance(block, Paragraph) else block]

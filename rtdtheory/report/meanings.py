@@ -44,7 +44,9 @@ def conditions(problem: Problem, standing: Conditions) -> str:
     return f"The paper's theorems do not apply, as {lack}. That alone does not mean that {method} fails."
 
 
-def solution(result: Solution | None) -> str:
+def solution(result: Solution | None, certified: Certification | None) -> str:
+    if result is None and certified is not None and certified.solutions_complete and not certified.solutions:
+        return "The equation has no solution, so TD has no point to settle on."
     if result is None:
         return "No solution of the equation was found, so TD may have no point to settle on."
     what = (
@@ -52,12 +54,15 @@ def solution(result: Solution | None) -> str:
         if result.equation == "(3)"
         else "the values that TD aims at with these features"
     )
-    return f"The solution of equation {result.equation} gives {what}. " + (
-        "It is the only one." if result.unique else "The paper's conditions do not rule out others."
-    )
+    others = "The paper's conditions do not rule out others."
+    if result.unique or (certified is not None and certified.verdict == "certified"):
+        others = "It is the only one." if result.unique else "The certificate shows that it is the only one."
+    return f"The solution of equation {result.equation} gives {what}. {others}"
 
 
 def simulation(result: Verification | None) -> str:
+    if result is not None and result.verdict == "inconclusive" and result.target is None:
+        return "There was no fixed point to test. Simulated TD did not blow up within its budget."
     return "TD could not be simulated on this problem." if result is None else _SIMULATION[result.verdict]
 
 

@@ -3,7 +3,7 @@
 import html
 import os
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
@@ -84,11 +84,13 @@ def write_report(
     budget: int | None = None,
     time_limit: NumberLike = 20,
     command: str | None = None,
+    policy: Sequence[Hashable] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Report:
     """Write κ, the conditions, the solution, both verdicts and the figures that fit to one HTML page.
 
-    `budget` is for `verify`, and `time_limit` for `certify`. `command` is shown as the way to reproduce the page.
+    `budget` is for `verify`, and `time_limit` for `certify`. `command` is shown as the way to reproduce the page,
+    and `policy` as each state's action.
     A file that is already there is replaced only if its name ends in .html, or if it is a report.
     """
     seed, budget = (
@@ -97,7 +99,10 @@ def write_report(
     )
     read_clock(time_limit)
     _require_place(path)
-    distortion = kappa(require_problem(problem).chain, problem.risk, exact=exact, discount=problem.discount)
+    states = require_problem(problem).chain.states
+    if policy is not None and (isinstance(policy, str) or len(policy) != len(states)):
+        raise InputError(f"policy must list an action for each of the {len(states)} states.")
+    distortion = kappa(problem.chain, problem.risk, exact=exact, discount=problem.discount)
     standing = conditions(problem, exact)
     solution, unsolved = _attempt(partial(solve, problem, exact), NoSolutionError, SolverError)
     verified, unverified = _attempt(
@@ -117,7 +122,7 @@ def write_report(
             [sections.axioms(problem.risk), sections.kappa(distortion)],
         ),
         _Part("conditions", "The paper's conditions", meanings.conditions(problem, standing), [notes(standing.notes)]),
-        _Part("solution", "The solution", meanings.solution(solution), shown),
+        _Part("solution", "The solution", meanings.solution(solution, certified), shown),
         _Part(
             "simulation",
             "Simulation",
@@ -134,9 +139,8 @@ def write_report(
     drawn = figures(problem, seed, solution is not None)
     options = f"{title=}, {seed=}, {exact=}, {budget=}, {time_limit=}"
     call = f"rt.write_report(problem, {Path(path).name!r}, {options})"
-    write_atomically(
-        path, _page(title, problem, _without(parts, standing.notes), drawn, _recipe(problem, command or call, seed))
-    )
+    parts = _without(parts, (*standing.notes, *sections.answered_by(certified)))
+    write_atomically(path, _page(title, _model(problem, policy), parts, drawn, _recipe(problem, command or call, seed)))
     return Report(
         path=os.fspath(path),
         kappa=float(distortion.value),
@@ -151,6 +155,8 @@ def _require_place(path: Any) -> None:
     """Refuse now what would fail after the work."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path={path!r:.60} is not a path. Name a file such as report.html.")
+    if Path(path).suffix.lower() in (".pdf", ".tex", ".docx", ".md", ".png", ".svg", ".json"):
+        raise InputError(f"The report is HTML, so name it {Path(path).stem}.html. A browser can print it as PDF.")
     try:
         if not (target := Path(path)).resolve().parent.is_dir() or (target.exists() and not target.is_file()):
             raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
@@ -183,7 +189,7 @@ def _without(parts: list[_Part], known: tuple[str, ...]) -> list[_Part]:
     ]
 
 
-def _model(problem: Problem) -> list[Section]:
+def _model(problem: Problem, policy: Sequence[Hashable] | None) -> list[Section]:
     names, total = problem.chain.states, len(problem._rows(False).outcomes.next)
     moves = (
         [names[state], "the end" if end else names[to], number(chance), number(cost)]
@@ -192,12 +198,19 @@ def _model(problem: Problem) -> list[Section]:
     )
     described: list[Section] = [
         sections.problem(problem),
+        ["The model came in rewards. Each cost here is minus the reward."] * problem.chain._in_rewards,
         [table(chain([["state", "next", "probability", "cost"]], islice(moves, MAX_ROWS)))],
         [f"... and {total - MAX_ROWS:,} more outcomes."] * (total > MAX_ROWS),
     ]
-    if problem.features is not None and (width := problem.features.shape[1]) <= _MAX_FEATURES:
-        rows = ([name, *map(show, row)] for name, row in islice(zip(names, problem.features, strict=True), MAX_ROWS))
-        described.append([table([["state", *(f"feature {k}" for k in range(width))], *rows])])
+    columns: dict[str, Any] = {} if policy is None else {"action": policy}
+    if problem._rows(False).outcomes.terminal.any():
+        columns["chance to start"] = map(number, problem.chain._restart(False))
+    if problem.weights is not None:
+        columns["weight"] = map(number, problem._q())
+    if problem.features is not None and problem.features.shape[1] <= _MAX_FEATURES:
+        columns |= {f"feature {k}": map(show, column) for k, column in enumerate(problem.features.T)}
+    if columns:
+        described.append([table([["state", *columns], *islice(zip(names, *columns.values(), strict=True), MAX_ROWS)])])
         described.append([f"... and {len(names) - MAX_ROWS:,} more states."] * (len(names) > MAX_ROWS))
     return described
 
@@ -214,7 +227,7 @@ def _recipe(problem: Problem, command: str, seed: int) -> str:
     return f"<pre>{escape(command)}</pre>\n" + as_html([[table(facts, head=False), caveat]])
 
 
-def _page(title: str, problem: Problem, parts: list[_Part], drawn: list[Figure], recipe: str) -> str:
+def _page(title: str, model: list[Section], parts: list[_Part], drawn: list[Figure], recipe: str) -> str:
     def figure(own: Figure) -> str:
         if own.svg is None:
             return f"<p>{escape(own.caption)}</p>"
@@ -237,7 +250,7 @@ def _page(title: str, problem: Problem, parts: list[_Part], drawn: list[Figure],
                 "model",
                 "The model",
                 "<p>Costs are minimised. Numbers in brackets are the paper's equations.</p>",
-                as_html(_model(problem)),
+                as_html(model),
             ),
             *(
                 section(

@@ -46,7 +46,7 @@ def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partia
         caption = "The measure takes the worst mean over the shaded set of distributions. The diamond is the one that "
         yield partial(plots.envelope, chain, risk), "kappa", caption + "changes a probability by the greatest share."
     if parameters(risk) and lengths.sum() <= 100_000:
-        caption = "How κ answers to the measure's parameter. The theorems apply while it stays below their lines."
+        caption = "How κ answers to the measure's parameter. The theorems need it to stay below their lines."
         yield partial(plots.kappa_by_parameter, chain, risk, **of_measure), "kappa", caption
     if isinstance(risk, Sampled) and risk._traits.law_invariant and quick and lengths.sum() <= 100_000:
         caption = "How κ answers to the number of draws in the estimate. One draw is classical TD, with κ = 0."
@@ -63,7 +63,8 @@ def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partia
         yield partial(plots.phase_portrait, problem, seed=seed), "simulation", caption + "would take for this one."
     if size <= 500:
         caption = "The error of the last iterate. Well below a rival's line, TD tells the two equations apart."
-        yield partial(plots.learning_curve, problem, seed=seed), "simulation", caption
+        unsolved = "With no fixed point to measure from, this is the size of TD's values."
+        yield partial(plots.learning_curve, problem, seed=seed), "simulation", caption if solved else unsolved
     if quick and len(lengths) <= 12 and lengths.max() <= 6 and size <= 4:
         caption = "The same chain and features at other discounts and risk levels. Each cell is decided at its labels."
         yield partial(plots.convergence_map, problem, time_limit=30), "certificate", caption

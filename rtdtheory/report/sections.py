@@ -8,9 +8,10 @@ import numpy as np
 
 from rtdtheory.analysis.approximation import Approximation
 from rtdtheory.analysis.improvement import Improvement
+from rtdtheory.analysis.stability.verdict import Certification
 from rtdtheory.analysis.verdict import Verification
 from rtdtheory.equations.control import Optimum
-from rtdtheory.equations.solution import Solution, solve
+from rtdtheory.equations.solution import NOT_UNIQUE, Solution, solve
 from rtdtheory.errors import AxiomError, RtdError
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
@@ -190,6 +191,11 @@ def verdict(result: Verification, given: Problem | None = None, fractions: Array
         notes(result.notes),
         [f"Verdict: {result.verdict}", Paragraph(result.reason + f" {evidence}" * (result.verdict in _TESTED))],
     ]
+
+
+def answered_by(certified: Certification | None) -> tuple[str, ...]:
+    """Return the notes of other results that this one makes obsolete."""
+    return (NOT_UNIQUE,) * (certified is not None and certified.verdict == "certified")
 
 
 def short_fractions(given: Problem) -> Array | None:

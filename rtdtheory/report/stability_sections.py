@@ -36,7 +36,7 @@ def certification(result: Certification, saved: str | None = None) -> list[Secti
         sections.append(
             [
                 f"Witness: r = {_vector(result.witness)}",
-                Paragraph("The result's witness_problem has the costs that make it a solution."),
+                Paragraph("A suitable cost, added to each state, makes it a solution. That is witness_problem."),
             ]
         )
     evidence = "" if result.evidence is None else f" The evidence is {result.evidence}."

@@ -1,6 +1,9 @@
 """Call users' functions, in floats or in rationals, and check what they return."""
 
+import contextlib
+import inspect
 import math
+import re
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -87,6 +90,12 @@ def _show(arguments: Any) -> str:
 def require_callable(given: Any, maker: str, example: str) -> Callable[..., Any]:
     if not callable(given):
         raise InputError(f"{maker} takes a function, not {given!r:.60}. For example: {maker}({example}).")
+    expected, swapped = re.findall(r"\w+", example.partition(":")[0])[1:], False
+    with contextlib.suppress(TypeError, ValueError):  # some callables have no signature
+        named = [name.replace("μ", "mu") for name in inspect.signature(given).parameters][:2]
+        swapped = len(named) == 2 and named == expected[::-1]
+    if swapped:
+        raise InputError(f"{maker} passes ({', '.join(expected)}), in that order. Swap your function's arguments.")
     return given
 
 

@@ -91,8 +91,14 @@ def given_or_local(executor: Executor | None, workers: int | None = None) -> Ite
         return
     from loky import ProcessPoolExecutor  # unlike the standard one, it needs no `if __name__ == "__main__"`
 
+    class Pool(ProcessPoolExecutor):
+        def submit(self, *job: Any) -> Any:
+            future = super().submit(*job)
+            future.cancel = lambda: False  # the shutdown ends every run, and trips over one that was cancelled
+            return future
+
     size = cores() if workers is None else min(read_count(workers, "workers"), 16 * cores())
-    pool = ProcessPoolExecutor(size, initializer=_follow_parent, initargs=(os.getpid(),))
+    pool = Pool(size, initializer=_follow_parent, initargs=(os.getpid(),))
     try:
         yield pool
     finally:

@@ -81,7 +81,7 @@ def certify(problem: Problem, *, time_limit: NumberLike = 20) -> Certification:
         evidence="numerical" if found.draft is None else "exact",
         conditions=standing,
         step=found.step,
-        method=METHODS[found.step],
+        method=METHODS[found.step] + " on the recurrent states alone" * (found.step == 1 and standing.modulus >= 1),
         lyapunov=as_kind(found.lyapunov.candidate.matrix, found.draft is not None),
         rate=found.lyapunov.rate,
         _draft=found.draft,

@@ -12,6 +12,7 @@ from rtdtheory.model.chain import Chain, read_index
 from rtdtheory.model.mdp import MDP
 from rtdtheory.model.outcomes import read_distribution
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_count
+from rtdtheory.problem import Problem
 from rtdtheory.report.blocks import upper_limit
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, LITERAL, ORANGE, PALE
@@ -25,11 +26,11 @@ from rtdtheory.risk.sampled import Sampled
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, math.sqrt(3) / 2]])
 
 
-def envelope(model: Any, risk: Any, ax: Any = None, *, state: int | None = None) -> Any:
+def envelope(model: Any, risk: Any, ax: Any = None, *, state: int | str | None = None) -> Any:
     """Draw the envelope of a row of three outcomes on the simplex, with p and the μ that attains the row's κ.
 
-    `model` is p itself, or a chain. The row is then that of `state`, an index. By default it is the row that attains
-    the chain's κ if that has three outcomes, and else the first that has.
+    `model` is p itself, or a chain. The row is then that of `state`: an index, or a name in text. By default it
+    is the row that attains the chain's κ if that has three outcomes, and else the first that has.
     """
     canvas.require_axes(ax)
     chain, state, labels = _row_of(model, risk, state)
@@ -46,17 +47,19 @@ def envelope(model: Any, risk: Any, ax: Any = None, *, state: int | None = None)
     extreme = f"{('greatest', 'least')[side]} μ of {labels[outcome]}"
     ax.plot(*(level @ _CORNERS).T, color=ORANGE, linestyle="--", linewidth=1, label=extreme, zorder=3)
     ax.plot(*p @ _CORNERS, "o", color=BLACK, label=f"p = {_triple(p)}", zorder=5)
-    attains = f"μ = {_triple(mu)} attains κ = {gaps.max():.4g}"
+    attains = f"μ = {_triple(mu)} attains the row's κ = {gaps.max():.4g}"
     ax.plot(*mu @ _CORNERS, "D", color=ORANGE, markeredgecolor=BLACK, markersize=8, label=attains, zorder=4)
     for corner, label, offset in zip(_CORNERS, labels, (-12, -12, 10), strict=True):
         ax.annotate(label, corner, (0, offset), textcoords="offset points", ha="center", va="center", **LITERAL)
     ax.set(aspect="equal", xlim=(-0.25, 1.25), ylim=(-0.1, 0.96))
     ax.set_axis_off()
     row = f"State {canvas.name(chain.states[state])}: " * isinstance(model, Chain)
-    return canvas.finish(ax, f"{row}{read_measure(risk)}")
+    return canvas.finish(ax, f"{row}{read_measure(risk)}", columns=1)
 
 
 def _row_of(model: Any, risk: Any, state: Any) -> tuple[Chain, int, list[str]]:
+    if isinstance(model, Problem):
+        raise InputError("An envelope belongs to a row of a chain. Give problem.chain and problem.risk.")
     if isinstance(model, MDP):
         raise InputError("An envelope belongs to one row. Fix a policy first: mdp.chain(policy).")
     if not isinstance(model, Chain):
@@ -64,7 +67,9 @@ def _row_of(model: Any, risk: Any, state: Any) -> tuple[Chain, int, list[str]]:
             raise InputError("The simplex shows three outcomes. Give p as three probabilities above 0, or a chain.")
         return Chain([p] * 3, [0] * 3), read_index(state or 0, 3), [f"outcome {j}" for j in range(3)]
     fitting = np.flatnonzero(np.diff(model._table.form(False).first) == 3).tolist()
-    if state is None and fitting:
+    if isinstance(state, str) and state in model.states:
+        state = model.states.index(state)
+    elif state is None and fitting:
         attaining = model.states.index(kappa(model, risk).state)
         state = attaining if attaining in fitting else fitting[0]
     if state is None or (state := read_index(state, len(model.states))) not in fitting:
@@ -133,7 +138,7 @@ def kappa_by_samples(
 
 
 def _limits(discount: NumberLike | None) -> dict[str, float]:
-    if discount is None or (alpha := float(read_discount(discount))) < 1e-100:
+    if discount is None or not 1e-100 < (alpha := float(read_discount(discount))) < 1:
         return {}
     return {f"{method} theorems, α = {alpha:g}: κ <": 1 / alpha**k - 1 for method, k in (("TD(0)", 2), ("TD(λ)", 1))}
 

@@ -28,7 +28,7 @@ def convergence_map(
     risk: Any = None,
     parameter: str | None = None,
     values: Any = None,
-    discounts: Any = _DISCOUNTS,
+    discounts: Any = None,
     time_limit: NumberLike = 120,
 ) -> Any:
     """Draw where the paper's theorems apply, where `certify` proves convergence, and where TD can diverge.
@@ -38,7 +38,11 @@ def convergence_map(
     """
     canvas.require_axes(ax)
     given = require_problem(problem).risk if risk is None else risk
-    family, alphas = read_family(given, parameter, values, 11), read_values(discounts, "discounts")
+    family, alpha = read_family(given, parameter, values, 11), float(problem.discount)
+    alphas = sorted({*_DISCOUNTS, alpha}) if discounts is None else read_values(discounts, "discounts")
+    if values is None and family.own is not None:
+        falling = family.values[0] > family.values[-1]
+        family = family._replace(values=sorted({*family.values, family.own}, reverse=falling))
     grid = [replace(problem, risk=measure, discount=a) for measure in map(family.build, family.values) for a in alphas]
     clock, found = read_clock(time_limit), []
     for done, own in enumerate(grid):
@@ -50,14 +54,17 @@ def convergence_map(
         if len(places := np.flatnonzero(np.array(found) == kind)):
             rows, columns = np.divmod(places, len(alphas))
             ax.bar(columns, 1, 1, rows - 0.5, edgecolor="#444444", linewidth=0.4, **style)
-    ax.set_xticks(range(len(alphas)), [f"{alpha:g}" for alpha in alphas])
-    ax.set_yticks(range(len(family.values)), [f"{value:g}" for value in family.values])
+    ax.set_xticks(range(len(alphas)), [f"{a:.4g}" for a in alphas])
+    ax.set_yticks(range(len(family.values)), [f"{value:.4g}" for value in family.values])
     ax.set(xlim=(-0.5, len(alphas) - 0.5), ylim=(-0.5, len(family.values) - 0.5))
     keys = [
         canvas.swatch(edgecolor="#444444", **style)
         for kind, style in _CELLS.items()
         if kind in found or kind != "undecided"
     ]
+    if risk is None and alpha in alphas and family.own in family.values:
+        place, dot = (alphas.index(alpha), family.values.index(family.own)), {"mfc": "white", "mec": canvas.BLACK}
+        keys += ax.plot(*place, "o", markersize=8, label="this problem", **dot)
     return canvas.finish(
         ax, f"Where TD({float(problem.trace_decay):g}) converges", "discount α", family.name, handles=keys
     )
