@@ -24,6 +24,10 @@ def is_affordable(risk: rt.RiskMeasure, outcomes: int) -> bool:
     return work(risk, outcomes) <= _MOST
 
 
+def is_affordable_case(risk: rt.RiskMeasure | None, case: Any) -> bool:
+    return risk is None or is_affordable(risk, subject.outcomes(case) or 2)
+
+
 def require_affordable(risk: rt.RiskMeasure, outcomes: int) -> None:
     if not is_affordable(risk, outcomes):
         raise NotApplicable(f"The samples of a row with {outcomes} outcomes are too many to list.")

@@ -13,10 +13,12 @@ from hypothesis import strategies as st
 from hypothesis.errors import HypothesisException, Unsatisfiable
 
 import rtdtheory as rt
-from proofs_checks import strategies, subject
+from proofs_checks import effort, strategies, subject
 from proofs_checks.results import FAILED
 from proofs_checks.statement import Statement
 from proofs_checks.trial import INCOHERENT, Instance, Tally
+
+_REDRAWS = 30
 
 
 class _Refuted(Exception):
@@ -81,6 +83,7 @@ _CATALOGUE = strategies.measures()
 
 def _draw(tally: Tally, instances: st.SearchStrategy[Instance], seed: int, cases: int, shrinks: int) -> None:
     since_failure: Iterator[int] | None = None
+    redrawn: set[str] = set()
 
     @hypothesis.seed(seed)
     @hypothesis.settings(
@@ -103,6 +106,10 @@ def _draw(tally: Tally, instances: st.SearchStrategy[Instance], seed: int, cases
             raise _Enough
         if outcome.status == FAILED:
             raise _Refuted
+        if not effort.is_affordable_case(instance.risk, instance.case):  # it must not use up a slow measure's few cases
+            if len(redrawn) < _REDRAWS:
+                redrawn.add(repr(instance))
+            hypothesis.assume(repr(instance) not in redrawn)
         if outcome.closeness is not None and tally.statement.evidence is None:
             hypothesis.target(outcome.closeness)
 
