@@ -169,6 +169,12 @@ def test_the_map_of_the_gallerys_coin():
     assert (ax.get_xticklabels()[column].get_text(), ax.get_yticklabels()[row].get_text()) == ("0.4", "0.25")
 
 
+def test_the_map_marks_an_infinite_risk_as_divergence():
+    endless = rt.Problem(rt.Chain.from_outcomes([[("1/2", 0, 1), ("1/2", 0, 0, True)]]), rt.CVaR(tail=0.5), discount=1)
+    (bars,) = rt.plots.convergence_map(endless, values=[0.5], discounts=[1]).containers
+    assert bars.get_label().startswith("TD can diverge")
+
+
 @pytest.mark.parametrize(
     "draw",
     [

@@ -46,7 +46,8 @@ def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partia
         caption = "The measure takes the worst mean over the shaded set of distributions. The diamond is the one that "
         yield partial(plots.envelope, chain, risk), "kappa", caption + "changes a probability by the greatest share."
     if parameters(risk) and lengths.sum() <= 100_000:
-        caption = "How κ answers to the measure's parameter. The theorems need it to stay below their lines."
+        caption = "How κ answers to the measure's parameter."
+        caption += " The theorems need it to stay below their lines." * (0 < problem.discount < 1)
         yield partial(plots.kappa_by_parameter, chain, risk, **of_measure), "kappa", caption
     if isinstance(risk, Sampled) and risk._traits.law_invariant and quick and lengths.sum() <= 100_000:
         caption = "How κ answers to the number of draws in the estimate. One draw is classical TD, with κ = 0."

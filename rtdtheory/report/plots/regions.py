@@ -11,6 +11,7 @@ from rtdtheory.numerics.numbers import NumberLike
 from rtdtheory.problem import Problem, conditions, require_problem
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.families import read_family, read_values
+from rtdtheory.report.plots.solutions import listed_or_none
 
 _DISCOUNTS = (0.3, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.99)
 _CELLS = {
@@ -48,6 +49,8 @@ def convergence_map(
     for done, own in enumerate(grid):
         share = max(clock.left, 0) * min(1, 8 / (len(grid) - done))
         found.append("paper" if conditions(own).hold else outcome(own, share))
+        if found[-1] == "undecided" and clock.left > 0 and listed_or_none(own) == []:
+            found[-1] = "unstable"  # no piece need be unstable for there to be no solution
 
     ax = canvas.axes(ax)
     for kind, style in _CELLS.items():
