@@ -55,7 +55,7 @@ class ConicProgram:
         primal_residual = abs(matrix @ x + slack - bound) + EPSILON * (abs(matrix) @ abs(x) + abs(bound))
         dual_residual = abs(matrix.T @ dual + cost)
         error = abs(slack @ dual) + abs(dual) @ primal_residual + np.maximum(abs(x), 1) @ dual_residual
-        if primal_residual.max() > 1e-6 * max(1, abs(x).max()):
+        if primal_residual.max() > 1e-6 * max(1, float(abs(x).max())):
             error = np.inf
         return str(solution.status), x[columns] * units, float(4 * size * error)
 

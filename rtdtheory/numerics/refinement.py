@@ -6,20 +6,22 @@ solution from one sparse product, and continued fractions then recover the fract
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from rtdtheory.numerics.numbers import Array
 
 _BITS = 44  # of a correction, so that rounding it to integers loses little
-_bit_length = np.frompyfunc(int.bit_length, 1, 1)
+_bit_length: Any = np.frompyfunc(int.bit_length, 1, 1)
 
 
 def solve_by_refinement(matrix: Array, right: Array) -> Array | None:
     """Return the X with matrix @ X = right, verified exactly; or None if the matrix is too ill-conditioned."""
     scales = np.array([[math.lcm(*(x.denominator for x in row))] for row in matrix], dtype=object)
     whole, scaled = _integers(matrix * scales), right * scales
-    common, sizes = math.lcm(*(x.denominator for x in scaled.flat)), abs(whole).max(axis=1, keepdims=True)
+    common = math.lcm(*(x.denominator for x in scaled.flat))
+    sizes: Any = abs(whole).max(axis=1, keepdims=True)
     if not sizes.all() or not np.linalg.cond(floats := (whole / sizes).astype(float)) < 1e9:
         return None
     rows, columns = np.nonzero(whole)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.errors import NotRationalError, SolverError
-from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fractions, identity, is_exact
+from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fraction, as_fractions, identity, is_exact
 from rtdtheory.risk import callbacks
 from rtdtheory.risk.base import RiskMeasure, Traits
 from rtdtheory.risk.user_terms import Listable
@@ -80,7 +80,7 @@ class UserFunction(Listable):
 
     def _rational_gradient(self, p: Array, v: Array, value: Callable[[Array, Array], Any], slack: float) -> Array:
         """Take differences beside v, ever closer, until they give a μ whose mean at v is the value."""
-        wanted, size = value(p, v), abs(v).max() or 1
+        wanted, size = value(p, v), as_fraction(abs(v).max() or 1)
         for digits in (30, 200, 2000):
             step = size * Fraction(1, 10 ** (2 * digits))
             point = v + as_fractions(_generic(len(p))) * size * Fraction(1, 10**digits)

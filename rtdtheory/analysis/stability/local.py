@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,8 @@ def lone_piece(dynamics: Dynamics, x: Array) -> tuple[Pieces, Fraction] | None:
     affine between those points. For a measure without rational values, the worst case must hardly move.
     """
     exact = dynamics.provable and dynamics.rational
-    frame, size = dynamics.exact if exact else dynamics.floats, abs(x).max() or 1
+    frame = dynamics.exact if exact else dynamics.floats
+    size: Any = abs(x).max() or 1  # a float or a fraction
     costs, live = frame.costs(as_kind(x, exact)), np.isin(frame.rows.outcomes.row, dynamics.live)
     mu = frame.rows.worst_cases(costs)
     means = frame.means(mu)[dynamics.live]
@@ -130,7 +131,7 @@ def short_versions(x: Array) -> Iterator[Array]:
     """Yield x rounded to more and more digits."""
     floats = as_floats(x)
     for digits in (2, 5):
-        yield rounded(floats, digits, abs(floats).max())
+        yield rounded(floats, digits, float(abs(floats).max()))
     yield as_fractions(x)
 
 

@@ -21,7 +21,7 @@ def pieces(problem: Problem, low: Array, high: Array) -> list[Array] | None:
     size, square = len(low), np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
     tangent = _Tangents(problem, low, high)
     planes = [tangent(corner) for corner in square]
-    slack = (1e-9 + 100 * problem._rows(False).noise) * max(abs(np.array(planes)).max(), 1e-300)
+    slack = (1e-9 + 100 * problem._rows(False).noise) * max(float(abs(np.array(planes)).max()), 1e-300)
     planes = [plane for k, plane in enumerate(planes) if all(abs(plane - other).max() > slack for other in planes[:k])]
     while len(planes) <= 2 * MAX_PIECES:
         cells = [cell for k in range(len(planes)) if len(cell := _cell(square, np.array(planes), k))]
