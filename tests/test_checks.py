@@ -248,7 +248,7 @@ def test_every_fault_of_the_mutation_run_still_fits_the_library(fault):
 
 
 def test_the_mutation_run_counts_a_counterexample_and_not_a_crash():
-    real = FAULTS[0]
+    real = next(fault for fault in FAULTS if fault.first == "conditions")  # a quick row
     before = (ROOT / "rtdtheory" / real.file).read_bytes()
     with mutation.copy_of_the_packages() as copy:
         assert mutation.judge(real, copy, 0) == ("caught", real.first)
