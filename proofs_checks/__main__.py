@@ -1,23 +1,17 @@
 """`python -m proofs_checks`: one row for each statement of the paper."""
 
 import argparse
-import io
 import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from typing import NoReturn
 
+from rtdtheory.cli.console import Parser, escape_missing_characters
 from rtdtheory.errors import InputError, RtdError
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
-
-
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="python -m proofs_checks",
         description="Check each statement of the paper, for the catalogue of measures or for yours.",
         epilog="Exit status: 0 if no row fails, 1 if one does, 2 for bad input.",
@@ -52,8 +46,7 @@ def _run(flags: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in filter(lambda stream: isinstance(stream, io.TextIOWrapper), (sys.stdout, sys.stderr)):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]  # a console may lack κ and α
+    escape_missing_characters()
     try:
         return _run(_parser().parse_args(argv))
     except (RtdError, KeyboardInterrupt) as error:

@@ -10,6 +10,7 @@ import numpy as np
 import rtdtheory as rt
 from proofs_checks import subject
 from proofs_checks.comparisons import NotApplicable
+from rtdtheory.risk.combinations import leaves
 
 SLOW = 8  # as slow as a call to a solver
 _MOST = 1000
@@ -17,7 +18,7 @@ _MOST = 1000
 
 def work(risk: rt.RiskMeasure, outcomes: int = 3) -> float:
     """Estimate the cost of one value on a row of this length, where a catalogue measure's is 1."""
-    return max(_cost(leaf, draws, outcomes) for leaf, draws in subject.leaves(risk))
+    return max(_cost(leaf, draws, outcomes) for leaf, draws in leaves(risk))
 
 
 def is_affordable(risk: rt.RiskMeasure, outcomes: int) -> bool:

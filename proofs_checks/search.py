@@ -17,6 +17,7 @@ from proofs_checks import effort, strategies, subject
 from proofs_checks.results import FAILED
 from proofs_checks.statement import Statement
 from proofs_checks.trial import INCOHERENT, Instance, Tally
+from rtdtheory.risk.wasserstein import tied_states
 
 _REDRAWS = 30
 
@@ -34,7 +35,7 @@ def search(statement: Statement, risk: Any, seed: int, *, cases: int, shrinks: i
     tally = Tally(statement)
     for index, case in enumerate(statement.examples):
         measure = _STAND_INS[index % len(_STAND_INS)] if risk is None and statement.uses_measure else risk
-        first_state = 0 if measure is None else index % (subject.points(measure) or 1)
+        first_state = 0 if measure is None else index % (tied_states(measure) or 1)
         if tally.try_once(Instance(case, measure, first_state)).status in (FAILED, INCOHERENT):
             break
     if statement.cases is not None and (shrinks or not tally.outcomes(FAILED)):
@@ -70,7 +71,7 @@ _STAND_INS = (
 def _instances(draw: st.DrawFn, statement: Statement, risk: Any) -> Instance:
     if risk is None and statement.uses_measure:
         risk = draw(_CATALOGUE)
-    points = None if risk is None else subject.points(risk)
+    points = 0 if risk is None else tied_states(risk)
     first_state = draw(st.integers(0, points - 1)) if points else 0
     cases = statement.cases
     if not isinstance(cases, st.SearchStrategy):

@@ -14,6 +14,7 @@ from proofs_checks import effort, strategies, subject
 from proofs_checks.case import Case, changed
 from proofs_checks.comparisons import AtMost, NotApplicable
 from proofs_checks.model import Model
+from rtdtheory.risk.combinations import leaves
 
 STANDARD_ERRORS = 8
 _FEATURES = {
@@ -112,7 +113,7 @@ def _budget(model: Model) -> tuple[bool, int]:
         return False, 1000  # listing its vertices for the compiled loop would take longer than the run
     if not rt.td(model.problem, 1).compiled:
         return False, 1000 if effort.work(unsampled) >= effort.SLOW else 4000
-    draws = max(draws for _, draws in subject.leaves(model.risk))
+    draws = max(draws for _, draws in leaves(model.risk))
     if draws > subject.MOST_EXACT_DRAWS:
         return True, max(2000, 1_000_000 // draws)
     return True, 1_000_000 if subject.profile(model.risk).exact and not isinstance(unsampled, rt.Mixture) else 200_000

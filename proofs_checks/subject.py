@@ -3,7 +3,7 @@
 What the checks need of a measure beyond its public methods is reached here.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,13 +13,14 @@ import rtdtheory as rt
 from proofs_checks.case import Case, rationals, show
 from rtdtheory.errors import NotRationalError
 from rtdtheory.io.expression import parse_risk
-from rtdtheory.io.user_code import load_measure, names_code
+from rtdtheory.io.user_code import read_risk_text
 from rtdtheory.numerics.numbers import as_kind
 from rtdtheory.risk import callbacks
 from rtdtheory.risk.base import Vectorised
-from rtdtheory.risk.combinations import PerState, read_measure
+from rtdtheory.risk.combinations import PerState, leaves, read_measure
 from rtdtheory.risk.user_envelope import UserEnvelope
 from rtdtheory.risk.user_function import UserFunction
+from rtdtheory.risk.wasserstein import tied_states
 
 T = TypeVar("T")
 
@@ -40,7 +41,7 @@ class Profile(NamedTuple):
 def read_risk(given: Any) -> rt.RiskMeasure:
     """Accept a measure, a list with one per state, or the text of `--risk`. Refuse one that never gives a value."""
     if isinstance(given, str):
-        given = load_measure(given) if names_code(given) else parse_risk(given)
+        given = read_risk_text(given)
     risk, errors = read_measure(given), []
     for size in range(2, MOST_STATES + 1):
         case = Case(p=[Fraction(1, size)] * size, v=list(range(size)))
@@ -64,18 +65,6 @@ def expression(risk: rt.RiskMeasure) -> str | None:
         return repr(risk) if profile(risk).trusted and parse_risk(repr(risk)) == risk else None
     except rt.InputError:
         return None
-
-
-def leaves(risk: rt.RiskMeasure, draws: int = 1) -> Iterator[tuple[rt.RiskMeasure, int]]:
-    """Yield the measures that this one is made of, each with the number of draws that it sees."""
-    if not (parts := _parts(risk)):
-        yield risk, draws
-    for part, samples in parts:
-        yield from leaves(part, draws * samples)
-
-
-def _parts(risk: rt.RiskMeasure) -> list[tuple[rt.RiskMeasure, int]]:
-    return [(measure, 1) for measure in risk.measures] if isinstance(risk, PerState) else risk._parts()
 
 
 def profile(risk: rt.RiskMeasure) -> Profile:
@@ -105,16 +94,9 @@ def _answers_in_rationals(leaf: rt.RiskMeasure) -> bool:
         return False
 
 
-def points(risk: rt.RiskMeasure) -> int | None:
-    """Return the number of states that the measure is tied to, if it is."""
-    if isinstance(risk, PerState | rt.WassersteinBall):
-        return len(risk.measures if isinstance(risk, PerState) else risk.metric)
-    return next(filter(None, (points(part) for part, _ in _parts(risk))), None)
-
-
 def place(risk: rt.RiskMeasure, first: int, size: int = MOST_STATES) -> rt.RiskMeasure:
     """Cut a measure that is tied to its states down to `size` of them, from `first` on and round again."""
-    if (count := points(risk)) is None:
+    if not (count := tied_states(risk)):
         return risk
     chosen = (first + np.arange(size)) % count
     return PerState(tuple(risk._bind(int(state), chosen, count) for state in chosen))

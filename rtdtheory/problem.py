@@ -105,9 +105,13 @@ class Problem:
     def _features(self, exact: bool) -> Array:
         return as_kind(tabular(len(self.chain.states)) if self.features is None else self.features, exact)
 
+    @property
+    def _size(self) -> int:
+        """The number of coefficients."""
+        return len(self.chain.states) if self.features is None else self.features.shape[1]
+
     def _read_coefficients(self, given: Any, name: str) -> Array:
-        size = len(self.chain.states) if self.features is None else self.features.shape[1]
-        coefficients = np.atleast_1d(read_array(given, name))
+        size, coefficients = self._size, np.atleast_1d(read_array(given, name))
         if coefficients.shape != (size,):
             raise InputError(f"{name} has the shape {coefficients.shape}. Give one number per feature, {size} in all.")
         return coefficients

@@ -159,8 +159,7 @@ def _certify(settings: Settings, flags: Namespace) -> Answer:
 def _second_opinion(problem: Problem) -> str:
     """Say what `certify` finds if that is cheap, and else name the command."""
     states, outcomes = len(problem.chain.states), len(problem._rows(False).outcomes.next)
-    features = states if problem.features is None else problem.features.shape[1]
-    if states <= 20 and outcomes <= 100 and features <= 4 and problem.risk._traits.coherent:
+    if states <= 20 and outcomes <= 100 and problem._size <= 4 and problem.risk._traits.coherent:
         with contextlib.suppress(RtdError):
             if (result := certify(problem, time_limit=3)).verdict != "undecided":
                 return f"rtdtheory certify says {result.verdict} ({result.evidence}): {result.reason}"
@@ -170,12 +169,13 @@ def _second_opinion(problem: Problem) -> str:
 def _report(settings: Settings, flags: Namespace) -> Answer:
     from rtdtheory.report.page import write_report
 
-    problem = settings.problem(flags.exact)
+    # The page lists the actions of the optimal policy. Any other can be read off the command.
+    policy = settings.read_policy(flags.exact) if str(settings.policy) == "optimal" else None
+    problem = (settings if policy is None else replace(settings, policy=policy)).problem(flags.exact)
     require_fresh(flags.out, flags, settings)
     options = {"seed": flags.seed, "exact": flags.exact, "budget": flags.budget, "time_limit": flags.time_limit}
     title = flags.title or ("The built-in example" if flags.model is None else Path(flags.model).name)
-    if str(settings.policy) == "optimal" and not isinstance(policy := settings.read_policy(flags.exact), str):
-        options["policy"] = policy  # any other policy can be read off the command
+    options["policy"] = None if isinstance(policy, str) else policy  # an action may itself be called "optimal"
     with progress_bar("simulating", " steps") as progress:
         result = write_report(problem, flags.out, title=title, command=flags.typed, progress=progress, **options)
     verdicts = f"Simulation: {result.verification}. Certificate: {result.certification}."

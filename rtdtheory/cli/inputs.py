@@ -6,12 +6,10 @@ from dataclasses import replace
 
 from rtdtheory.errors import InputError
 from rtdtheory.examples import demo
-from rtdtheory.io.expression import parse_risk
 from rtdtheory.io.files import load_settings
 from rtdtheory.io.settings import Settings, resampled
 from rtdtheory.io.tables import read_id
-from rtdtheory.io.user_code import load_measure, names_code
-from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.io.user_code import read_risk_text
 
 
 def read_settings(flags: Namespace) -> Settings:
@@ -23,13 +21,9 @@ def read_settings(flags: Namespace) -> Settings:
         raise InputError("Name a model file. The built-in example has no actions, and nothing to load.")
     else:
         settings = Settings.of(demo())
-    risk = settings.risk if flags.risk is None else read_risk(flags.risk)
+    risk = settings.risk if flags.risk is None else read_risk_text(flags.risk)
     given = {name: getattr(flags, name) for name in ("discount", "trace_decay", "policy", "features", "weights")}
     return replace(settings, risk=resampled(risk, flags.samples), **{k: x for k, x in given.items() if x is not None})
-
-
-def read_risk(text: str) -> RiskMeasure:
-    return load_measure(text) if names_code(text) else parse_risk(text)
 
 
 def require_fresh(out: str | None, flags: Namespace, settings: Settings) -> None:

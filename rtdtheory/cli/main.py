@@ -1,14 +1,14 @@
 """Arguments and exit status. Nothing heavy is imported until a command runs."""
 
 import argparse
-import io
 import os
 import shlex
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 from rtdtheory import __version__
+from rtdtheory.cli.console import Parser, escape_missing_characters
 from rtdtheory.errors import InputError, RtdError
 
 _COMMANDS = {
@@ -24,13 +24,8 @@ _COMMANDS = {
 _EXIT = "Exit status: 0 for a positive answer, 1 for a negative or open one, 2 for bad input."
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
-
-
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="rtdtheory", description="Verify risk-averse TD learning on a finite model.", epilog=_EXIT)
+    parser = Parser(prog="rtdtheory", description="Verify risk-averse TD learning on a finite model.", epilog=_EXIT)
     parser.add_argument("--version", action="version", version=f"rtdtheory {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     commands = {}
@@ -128,9 +123,7 @@ def _add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a console may lack κ and α
+    escape_missing_characters()
     saving = False
     try:
         arguments = build_parser().parse_args(words := sys.argv[1:] if argv is None else argv)

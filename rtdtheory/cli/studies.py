@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from rtdtheory import fleet as fleets
-from rtdtheory.cli.inputs import read_risk, read_settings
+from rtdtheory.cli.inputs import read_settings
 from rtdtheory.cli.output import Answer, run_counter
 from rtdtheory.errors import InputError
 from rtdtheory.fleet.instances import RECIPES
 from rtdtheory.fleet.learning import PAPERS_MEASURE
 from rtdtheory.io.settings import resampled
+from rtdtheory.io.user_code import read_risk_text
 from rtdtheory.numerics.numbers import read_number
 from rtdtheory.report import fleet_sections
 from rtdtheory.report.blocks import Section
@@ -30,7 +31,7 @@ _SIMULATION_ONLY = (
 
 
 def fleet(flags: Namespace) -> Answer:
-    risk = PAPERS_MEASURE if flags.risk is None else read_risk(flags.risk)
+    risk = PAPERS_MEASURE if flags.risk is None else read_risk_text(flags.risk)
     default = None if isinstance(risk, Sampled) else PAPERS_MEASURE.samples
     risk = resampled(risk, default if flags.samples is None else flags.samples) or risk
     if flags.small:

@@ -96,11 +96,13 @@ class Design:
         myopic = run(self.fleet, Sampled(Expectation(), 1), policy=MYOPIC, step_size=_STILL, stages=EARLY_STAGES)
         return -myopic.profit / ((1 - self.discount) * self.fleet.vehicles)
 
-    def replicate(self, phase: str, replication: int, learners: Sequence[Learner]) -> list[dict[str, Any]]:
+    def replicate(
+        self, phase: str, replication: int, learners: Sequence[Learner], start: float
+    ) -> list[dict[str, Any]]:
         """Run each learner on the same demands, and return a row for each."""
         measures = {AVERSE: self.risk, NEUTRAL: Sampled(Expectation(), self.risk.samples)}
         measures |= {TWO_SAMPLES: Sampled(self.risk.base, 2), MYOPIC: Sampled(Expectation(), 1)}
-        rows, start = [], self.start()
+        rows = []
         for name, decay, step_size in learners:
             seed = np.random.SeedSequence(self.seed, spawn_key=(_PHASES.index(phase), replication))
             how: dict[str, Any] = (

@@ -97,17 +97,18 @@ def study(
         warm_start=warm_start,
     )
     store = None if out is None else Store(out, design.settings(), FIGURES)
+    start = design.start()
     with given_or_local(executor) as pool:
-        rows = _run(design, partial(Runner, pool, store, progress))
-    result = _summary(design, rows)
+        rows = _run(design, start, partial(Runner, pool, store, progress))
+    result = _summary(design, start, rows)
     if store is not None:
         store.save_rows(result.rows)
     return result
 
 
-def _run(design: Design, runner_for: Any) -> _Rows:
+def _run(design: Design, start: float, runner_for: Any) -> _Rows:
     tuning = {
-        f"{phase}-{k:05}-{place}": partial(design.replicate, phase, k, design.learners(phase, step_size))
+        f"{phase}-{k:05}-{place}": partial(design.replicate, phase, k, design.learners(phase, step_size), start)
         for phase in ("tuning_long", "tuning_early") * (len(design.step_sizes) > 1)
         for k in range(design.runs(phase))
         for place, step_size in enumerate(design.step_sizes)
@@ -116,7 +117,7 @@ def _run(design: Design, runner_for: Any) -> _Rows:
     rows = [row for replication in runner.run(tuning) for row in replication]
     learners = {phase: [*_chosen(design, phase, rows), Learner(MYOPIC, None, None)] for phase in ("long", "early")}
     reported = {
-        f"{phase}-{k:05}": partial(design.replicate, phase, k, learners[phase])
+        f"{phase}-{k:05}": partial(design.replicate, phase, k, learners[phase], start)
         for phase in learners
         for k in range(design.runs(phase))
     }
@@ -140,7 +141,7 @@ def _chosen(design: Design, phase: str, tuning: _Rows) -> list[Learner]:
     ]
 
 
-def _summary(design: Design, rows: _Rows) -> Study:
+def _summary(design: Design, start: float, rows: _Rows) -> Study:
     long, early = (_by_learner(rows, phase) for phase in ("long", "early"))
 
     def of(name: str, profits: dict[Learner, Array] = long) -> dict[Any, Array]:
@@ -156,7 +157,7 @@ def _summary(design: Design, rows: _Rows) -> Study:
         instance=design.fleet.name,
         risk=str(design.risk),
         **{name: getattr(design, name) for name in ("discount", "stages", "replications", "trajectories", "seed")},
-        start=design.start(),
+        start=start,
         early_stages=design.horizon("early"),
         confidence=statistics.CONFIDENCE,
         comparisons=compare(of(AVERSE), of(NEUTRAL)),

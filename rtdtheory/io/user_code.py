@@ -5,12 +5,15 @@ import sys
 from pathlib import Path
 
 from rtdtheory.errors import InputError, RtdError
+from rtdtheory.io.expression import parse_risk
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.combinations import read_measure
 
 
-def names_code(text: str) -> bool:
-    return text.endswith(".py") or text.rpartition(":")[0].endswith(".py")
+def read_risk_text(text: str) -> RiskMeasure:
+    """Read the text of `--risk`: `file.py:name`, or an expression."""
+    names_code = text.endswith(".py") or text.rpartition(":")[0].endswith(".py")
+    return load_measure(text) if names_code else parse_risk(text)
 
 
 def load_measure(reference: str) -> RiskMeasure:

@@ -14,11 +14,10 @@ from rtdtheory.learning.steps import Schedule, read_schedule
 from rtdtheory.learning.td import Plan, Run
 from rtdtheory.model.chain import read_index
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_array, read_only, read_seed
-from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.combinations import PerState, read_measure
 from rtdtheory.risk.limits import read_discount, read_trace_decay
 from rtdtheory.risk.sampled import Sampled
-from rtdtheory.risk.wasserstein import WassersteinBall
+from rtdtheory.risk.wasserstein import tied_states
 
 _BURST = 4096
 
@@ -87,7 +86,7 @@ class _Estimator:
                 raise InputError(
                     f"A simulator gives only draws, so {measure} must be sampled: Sampled(..., samples=4)."
                 )
-        self._states = _states_known_to(self._risk)
+        self._states = tied_states(self._risk)
 
     def at(self, state: Any) -> Any:
         return self._risk.measures[self._index(state)] if isinstance(self._risk, PerState) else self._risk
@@ -107,12 +106,6 @@ class _Estimator:
             return read_index(state, self._states)
         except InputError as error:
             raise InputError(f"{error} This measure is tied to numbered states, so the simulator's must be.") from None
-
-
-def _states_known_to(risk: RiskMeasure) -> int:
-    if isinstance(risk, PerState | WassersteinBall):
-        return len(risk.measures if isinstance(risk, PerState) else risk.metric)
-    return max((_states_known_to(part) for part, _ in risk._parts()), default=0)
 
 
 def _first_like(outcome: _Outcome, drawn: list[_Outcome]) -> int:

@@ -13,7 +13,6 @@ from rtdtheory.errors import RtdError
 from rtdtheory.problem import Problem
 from rtdtheory.report import plots
 from rtdtheory.report.plots import canvas
-from rtdtheory.report.plots.dynamics import coefficients
 from rtdtheory.risk.inverse import parameters
 from rtdtheory.risk.sampled import Sampled
 
@@ -38,7 +37,7 @@ def figures(problem: Problem, seed: int, solved: bool) -> list[Figure]:
 
 def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partial[Any], str, str]]:
     """A figure fits if it has something to show here, and takes seconds."""
-    chain, risk, size = problem.chain, problem.risk, coefficients(problem)
+    chain, risk, size = problem.chain, problem.risk, problem._size
     lengths = np.diff(problem._rows(False).outcomes.first)
     quick = risk._traits.coherent or risk._traits.distortion
     small, of_measure = quick and lengths.sum() <= 5000 and size <= 50, {"discount": problem.discount}

@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 import math
-import re
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -87,15 +86,17 @@ def _show(arguments: Any) -> str:
     return ", ".join(f"{text:.80}" for text in shown)
 
 
-def require_callable(given: Any, maker: str, example: str) -> Callable[..., Any]:
+def require_callable(given: Any, maker: str, arguments: list[str], example: str) -> Callable[..., Any]:
+    """`example` is the body of a lambda of these arguments."""
+    listed, named = ", ".join(arguments), []
     if not callable(given):
-        raise InputError(f"{maker} takes a function, not {given!r:.60}. For example: {maker}({example}).")
-    expected, swapped = re.findall(r"\w+", example.partition(":")[0])[1:], False
+        raise InputError(
+            f"{maker} takes a function, not {given!r:.60}. For example: {maker}(lambda {listed}: {example})."
+        )
     with contextlib.suppress(TypeError, ValueError):  # some callables have no signature
         named = [name.replace("μ", "mu") for name in inspect.signature(given).parameters][:2]
-        swapped = len(named) == 2 and named == expected[::-1]
-    if swapped:
-        raise InputError(f"{maker} passes ({', '.join(expected)}), in that order. Swap your function's arguments.")
+    if len(named) == 2 and named == arguments[::-1]:
+        raise InputError(f"{maker} passes ({listed}), in that order. Swap your function's arguments.")
     return given
 
 

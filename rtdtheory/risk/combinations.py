@@ -33,6 +33,9 @@ def read_measure(given: Any) -> RiskMeasure:
 class PerState(Vectorised):
     measures: tuple[RiskMeasure, ...]
 
+    def _parts(self) -> list[tuple[RiskMeasure, int]]:
+        return [(measure, 1) for measure in self.measures]
+
     @property
     def _traits(self) -> Traits:
         return Traits.shared(self.measures)._replace(anonymous=False)

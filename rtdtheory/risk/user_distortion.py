@@ -25,7 +25,7 @@ def from_distortion(distortion: Callable[[Any], Any]) -> RiskMeasure:
 
     g is concave and rises from g(0) = 0 to g(1) = 1. CVaR is `lambda u: min(u / tail, 1)`.
     """
-    return UserDistortion(callbacks.require_callable(distortion, "from_distortion", "lambda u: min(2 * u, 1)"))
+    return UserDistortion(callbacks.require_callable(distortion, "from_distortion", ["u"], "min(2 * u, 1)"))
 
 
 @dataclass(frozen=True, repr=False)

@@ -24,8 +24,8 @@ def from_envelope(constraints: Callable[[Any, Any], Any], *, law_invariant: bool
     It is implied that μ is a probability vector on the support of p. Extra variables are allowed.
     `law_invariant` is as in `from_function`.
     """
-    example = "lambda mu, p: [mu <= 2 * p]"
-    return UserEnvelope(callbacks.require_callable(constraints, "from_envelope", example), law_invariant)
+    function = callbacks.require_callable(constraints, "from_envelope", ["mu", "p"], "[mu <= 2 * p]")
+    return UserEnvelope(function, law_invariant)
 
 
 @dataclass(frozen=True, repr=False)

@@ -25,7 +25,7 @@ def from_function(value: Callable[[Any, Any], Any], *, law_invariant: bool = Fal
     Set `law_invariant` if the value depends only on the distribution of the cost: κ then needs no list
     of samples. The claim is tested along with the axioms.
     """
-    return UserFunction(callbacks.require_callable(value, "from_function", "lambda p, v: p @ v"), law_invariant)
+    return UserFunction(callbacks.require_callable(value, "from_function", ["p", "v"], "p @ v"), law_invariant)
 
 
 @dataclass(frozen=True, repr=False)

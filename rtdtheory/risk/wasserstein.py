@@ -10,6 +10,7 @@ from rtdtheory.errors import InputError
 from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_kind, is_exact, read_array, read_only, show, zeros
 from rtdtheory.numerics.precise import Precise, precise
 from rtdtheory.risk.base import POLYHEDRAL, RiskMeasure, Term, Traits, Vectorised, like
+from rtdtheory.risk.combinations import PerState
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -115,3 +116,10 @@ def _transport(p: Array, v: Array, distances: Array, radius: Any) -> Array:
         at[source], radius = target, radius - max(price, 0)
     np.add.at(mu, at, p)
     return mu
+
+
+def tied_states(risk: RiskMeasure) -> int:
+    """Return the number of states that the measure is tied to, by a list or by a ground metric; or 0."""
+    if isinstance(risk, PerState | WassersteinBall):
+        return len(risk.measures if isinstance(risk, PerState) else risk.metric)
+    return max((tied_states(part) for part, _ in risk._parts()), default=0)

@@ -101,7 +101,7 @@ class Dynamics:
         self.live = problem.chain._closed_classes[0] if problem.weights is None else np.flatnonzero(self.q)
         self.provable = len(self.q) <= MAX_PROVED_STATES
         self.plain = problem.weights is None and problem.discount < 1  # as the two formulas require
-        if (columns := len(self.q) if problem.features is None else problem.features.shape[1]) > MAX_FEATURES:
+        if (columns := problem._size) > MAX_FEATURES:
             raise TooLargeError(f"certify takes at most {MAX_FEATURES} features, and this problem has {columns:,}.")
         self.floats = Frame(problem, self._basis, exact=False)
         self.rank = self._basis.shape[1]

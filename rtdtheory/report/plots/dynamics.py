@@ -39,7 +39,7 @@ def phase_portrait(
     and TD's paths run upwards with time. `window` is a (low, high) for each coefficient.
     """
     canvas.require_axes(ax)
-    if (size := coefficients(require_problem(problem))) > 2:
+    if (size := require_problem(problem)._size) > 2:
         raise InputError(
             f"A phase portrait has room for two coefficients, and this problem has {size}. Use learning_curve."
         )
@@ -68,10 +68,6 @@ def phase_portrait(
     labelled = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     y = names[1] if size == 2 else "mean move −Ū(r)"
     return canvas.finish(ax, title, names[0], y, handles=[*labelled.values()])
-
-
-def coefficients(problem: Problem) -> int:
-    return len(problem.chain.states) if problem.features is None else problem.features.shape[1]
 
 
 def _fixed_points(problem: Problem, listed: list[ListedSolution] | None) -> list[_Mark]:

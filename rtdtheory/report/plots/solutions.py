@@ -53,7 +53,7 @@ def fixed_point_by_trace_decay(problem: Problem, ax: Any = None, *, trace_decays
     for own in problems:  # to prove that there is no solution is far quicker than to fail to find one
         points.append(None if points and points[-1] is None and listed_or_none(own) == [] else solution_or_none(own))
     kinds = np.array([2 if r is None else int(is_unstable(own, r)) for own, r in zip(problems, points, strict=True)])
-    size = len(problem.chain.states) if problem.features is None else problem.features.shape[1]
+    size = problem._size
     table = np.array([np.full(size, np.nan) if r is None else r for r in points])
     breaks = np.flatnonzero(np.diff(kinds)) + 1  # the solution may pass through infinity there
 
