@@ -49,9 +49,12 @@ class Problem:
         if self.features is not None:
             object.__setattr__(self, "features", _read_features(self.features, len(self.chain.states)))
         if self.discount == 1 and len(endless := self.chain._endless):
+            fix = "mark the outcomes that end it as terminal"
+            if self.chain._ends_once_episodic():
+                fix = "make its absorbing states of cost 0 the ends, with chain.episodic() (--episodic)"
             raise InputError(
                 f"discount=1 needs a chain that ends, and from the states {self.chain._name_states(endless)} this one "
-                "never ends. Use a discount below 1, or mark the outcomes that end it as terminal."
+                f"never ends. Use a discount below 1, or {fix}."
             )
         if self.weights is not None:
             object.__setattr__(self, "weights", self._read_weights())

@@ -9,6 +9,7 @@ import numpy as np
 from rtdtheory.errors import InputError
 from rtdtheory.model import stationary
 from rtdtheory.model.arrays import Grid
+from rtdtheory.model.episodes import as_episodes, find_absorbing, find_ends
 from rtdtheory.model.outcomes import Outcomes, Table, checked_table, normalised, read_distribution, read_rows
 from rtdtheory.numerics.linalg import require_dense_size, require_exact_size
 from rtdtheory.numerics.numbers import Array, Number, zeros
@@ -97,6 +98,45 @@ class Chain:
             self._stationary[exact] = self._solve_stationary(exact)
         return self._stationary[exact].copy()
 
+    def episodic(self, start: Any = None) -> "Chain":
+        """Return this chain with its absorbing states of cost 0 as the ends of episodes.
+
+        Many models stop by entering a state that they never leave. TD would stay there and learn nothing more.
+        Here every outcome that enters such a state is terminal, so the chain starts again.
+
+        Parameters
+        ----------
+        start : array_like, optional
+            The distribution from which an episode starts. By default it is the chain's own, if it has one, and
+            else uniform on the states that are not ends.
+
+        Returns
+        -------
+        Chain
+            It has the same states in the same order, and the same tabular values at any discount below 1.
+            A chain that has terminal outcomes, and no further end to mark, is returned as it is.
+
+        Raises
+        ------
+        InputError
+            If the chain has neither such a state nor a terminal outcome, or every episode would start at an end.
+
+        Examples
+        --------
+        >>> chain = rt.Chain([[0.5, 0.5], [0, 1]], cost=[1, 0])
+        >>> chain.stationary().tolist(), chain.episodic().stationary().tolist()
+        ([0.0, 1.0], [1.0, 0.0])
+        """
+        size = len(self.states)
+        chosen = self._start if start is None else read_start(start, size)
+        table, chosen = as_episodes(self._table, np.arange(size), self.states, chosen)
+        if table is self._table and start is None:
+            return self
+        chain = Chain._from_table(table, self.states, chosen)
+        chain._in_rewards = self._in_rewards
+        chain._has_costs = self._has_costs
+        return chain
+
     def __repr__(self) -> str:
         return f"<Chain: {len(self.states)} states, {len(self._table.form(False).next)} outcomes>"
 
@@ -142,11 +182,26 @@ class Chain:
         outcomes = self._table.form(False)
         return stationary.never_ending(outcomes, outcomes.probability > 0, outcomes.terminal)
 
+    @cached_property
+    def _absorbing(self) -> Array:
+        """The states that the chain never leaves."""
+        return np.flatnonzero(find_absorbing(self._table.form(False), np.arange(len(self.states))))
+
+    @cached_property
+    def _unmarked_ends(self) -> Array:
+        """The absorbing states that `episodic` would make ends."""
+        is_end = find_ends(self._table.form(False), np.arange(len(self.states)))
+        return self._absorbing[is_end[self._absorbing]]
+
     def _solve_stationary(self, exact: bool) -> Array:
         if len(self._closed_classes) > 1:
+            fix = "Connect them"
+            # `episodic` helps if it leaves no other closed class to be trapped in.
+            if len(self._closed_classes) == len(self._unmarked_ends) < len(self.states):
+                fix = "Make them the ends of episodes with chain.episodic() (--episodic)"
             raise InputError(
                 f"The chain has no unique stationary distribution: it has {len(self._closed_classes)} closed "
-                f"classes, {self._name_classes()}. Connect them, or give the Problem weights= of your own. "
+                f"classes, {self._name_classes()}. {fix}, or give the Problem weights= of your own. "
                 "A tabular solve works as it is."
             )
         if exact:
@@ -156,6 +211,13 @@ class Chain:
         matrix = matrix if len(recurrent) == len(q) else matrix[recurrent][:, recurrent]
         q[recurrent] = stationary.in_rationals(matrix) if exact else stationary.in_floats(matrix)
         return q[: len(self.states)] / q[: len(self.states)].sum()
+
+    def _ends_once_episodic(self) -> bool:
+        """Tell whether the chain can end from every state after `episodic`."""
+        outcomes = self._table.form(False)
+        ending = outcomes.terminal | np.isin(outcomes.next, self._unmarked_ends)
+        stuck = stationary.never_ending(outcomes, outcomes.probability > 0, ending)
+        return len(stuck) == 0 and len(self._unmarked_ends) < len(self.states)
 
     def _name_states(self, indices: Sequence[int] | Array) -> str:
         names = [str(self.states[index]) for index in indices[:8]]

@@ -1,5 +1,6 @@
 """A finite Markov decision process with costs."""
 
+import copy
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from rtdtheory.errors import InputError
 from rtdtheory.model.arrays import Grid
 from rtdtheory.model.chain import Chain, list_by_state, list_outcomes, read_index, read_names, read_start
+from rtdtheory.model.episodes import as_episodes
 from rtdtheory.model.outcomes import MixedTable, Outcomes, checked_table, normalised, read_rows
 from rtdtheory.model.policy import Choices
 from rtdtheory.numerics.numbers import Array, Number, as_floats
@@ -158,6 +160,44 @@ class MDP:
         chain = Chain._from_table(table, self.states, self._start)
         chain._in_rewards = self._in_rewards
         return chain
+
+    def episodic(self, start: Any = None) -> "MDP":
+        """Return this process with its absorbing states of cost 0 as the ends of episodes.
+
+        A state is an end if every action there stays put at cost 0, and every outcome that enters it becomes
+        terminal. For a state that is absorbing only under some policy, use `mdp.chain(policy).episodic()`.
+
+        Parameters
+        ----------
+        start : array_like, optional
+            The distribution from which an episode starts. By default it is the process's own, if it has one, and
+            else uniform on the states that are not ends.
+
+        Returns
+        -------
+        MDP
+            It has the same states and actions, and every policy has the same tabular values at any discount
+            below 1. A process that has terminal outcomes, and no further end to mark, is returned as it is.
+
+        Raises
+        ------
+        InputError
+            If the process has neither such a state nor a terminal outcome, or every episode would start at an end.
+
+        Examples
+        --------
+        >>> mdp = rt.MDP.from_outcomes([{"wait": [(1, 0, 1)], "go": [(1, 1, 3)]}, {"wait": [(1, 1, 0)]}])
+        >>> mdp.episodic().outcomes(0, "go")
+        [(1.0, 1, 3.0, True)]
+        """
+        chosen = self._start if start is None else read_start(start, len(self.states))
+        table, chosen = as_episodes(self._table, self._choices.state, self.states, chosen)
+        if table is self._table and start is None:
+            return self
+        mdp = copy.copy(self)
+        mdp._table = table
+        mdp._start = chosen
+        return mdp
 
     def __repr__(self) -> str:
         outcomes = len(self._table.form(False).next)

@@ -1,5 +1,6 @@
 """The results of `certify`, as sections."""
 
+from rtdtheory.analysis.coverage import coverage_sentence
 from rtdtheory.analysis.stability.ranges import Range, Ranges
 from rtdtheory.analysis.stability.verdict import Certification
 from rtdtheory.numerics.numbers import Array, as_floats
@@ -40,10 +41,10 @@ def certification(result: Certification, saved: str | None = None) -> list[Secti
             ]
         )
     evidence = "" if result.evidence is None else f" The evidence is {result.evidence}."
-    return [
-        *sections,
-        [f"Verdict: {result.verdict}", Paragraph(result.reason + evidence + (f" {saved}" if saved else ""))],
-    ]
+    sentences = [result.reason + evidence, coverage_sentence(result.states_covered, result.states)]
+    if saved:
+        sentences.append(saved)
+    return [*sections, [f"Verdict: {result.verdict}", Paragraph(" ".join(sentences))]]
 
 
 def ranges(result: Ranges) -> Section:
@@ -67,4 +68,5 @@ def ranges(result: Ranges) -> Section:
     return [
         "Ranges of one parameter, with the other as given",
         table([head, row("α", result.discount), row("λ", result.trace_decay)]),
+        *notes(result.notes),
     ]

@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import groupby, pairwise
 from typing import Any
 
+from rtdtheory.analysis.coverage import coverage
 from rtdtheory.analysis.stability.dynamics import Clock, Dynamics
 from rtdtheory.analysis.stability.roots import read_clock
 from rtdtheory.analysis.stability.search import Search
@@ -37,6 +38,7 @@ class Ranges(Result):
 
     discount: Range
     trace_decay: Range
+    notes: tuple[str, ...] = ()  # how many states the ranges cover, if not all; for an absorbed model, what to do
 
 
 def certified_ranges(problem: Problem, *, time_limit: NumberLike = 60) -> Ranges:
@@ -44,7 +46,13 @@ def certified_ranges(problem: Problem, *, time_limit: NumberLike = 60) -> Ranges
 
     It tries a grid, and halves each gap where the answer changes, down to 0.001.
     """
-    clock, kappa = read_clock(time_limit), float(conditions(require_problem(problem)).kappa)
+    clock = read_clock(time_limit)
+    scope = coverage(require_problem(problem))
+    if scope.absorbed:
+        nowhere = Range(paper=None, chi_square=None, certified=(), tried=())
+        return Ranges(discount=nowhere, trace_decay=nowhere, notes=(scope.advice,))
+
+    kappa = float(conditions(problem).kappa)
     sets = Search(Dynamics(problem, Clock(clock.left / 4))).sets
     try:
         chi_square = float(max(map(sets.chi_square, sets.measures)))
@@ -62,11 +70,14 @@ def certified_ranges(problem: Problem, *, time_limit: NumberLike = 60) -> Ranges
     return Ranges(
         discount=_scan(lambda x: at("discount", x), [*_DISCOUNTS, as_fraction(problem.discount)], *by_discount),
         trace_decay=_scan(lambda x: at("trace_decay", x), decays, *by_decay),
+        notes=() if scope.covered == scope.total else (scope.sentence,),
     )
 
 
 def outcome(problem: Problem, seconds: float) -> str:
     """Return "certified", "unstable" if some piece is, or "undecided". This problem's own solutions are not sought."""
+    if coverage(problem).absorbed:
+        return "undecided"
     search = Search(Dynamics(problem, Clock(seconds)))
     return "certified" if search.run() else "undecided" if search.unstable is None else "unstable"
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rtdtheory.analysis.coverage import Coverage, coverage
 from rtdtheory.analysis.stability import roots
 from rtdtheory.analysis.stability.certificate import Draft
 from rtdtheory.analysis.stability.dynamics import MAX_SEARCHED_STATES, Dynamics
@@ -41,6 +42,8 @@ class Certification(Result):
     reason: str
     evidence: str | None  # "exact" or "numerical"
     conditions: Conditions  # how the problem stands to the paper's theorems
+    states_covered: int  # the verdict speaks of these alone: the recurrent states, or those of positive own weight
+    states: int  # how many the model has
     step: int | None = None  # 1 to 4
     method: str | None = None  # that step, in words
     lyapunov: Array | None = None  # H
@@ -68,18 +71,29 @@ class Certification(Result):
 
 
 def certify(problem: Problem, *, time_limit: NumberLike = 20) -> Certification:
-    """Decide whether the mean dynamics dr/dt = −Ū(r) converge, searching for at most `time_limit` seconds."""
-    clock, standing = roots.read_clock(time_limit), conditions(require_problem(problem))
+    """Decide whether the mean dynamics dr/dt = −Ū(r) converge, searching for at most `time_limit` seconds.
+
+    The verdict covers the states that TD keeps visiting. If that is one absorbing state among others, it is
+    "undecided", and the reason says how to change the model.
+    """
+    clock = roots.read_clock(time_limit)
+    standing = conditions(require_problem(problem))
+    scope = coverage(problem)
+    if scope.absorbed:
+        return _undecided(scope.advice, standing, scope)
+
     search = Search(Dynamics(problem, clock))
     with clock.holding_back(0.2):  # for this problem's own solutions
         found = search.run()
     if found is None:
-        return _without_contraction(search, standing)
+        return _without_contraction(search, standing, scope)
     return Certification(
         verdict="certified",
         reason="The mean dynamics reach the one solution from any start, whatever cost per state is added.",
         evidence="numerical" if found.draft is None else "exact",
         conditions=standing,
+        states_covered=scope.covered,
+        states=scope.total,
         step=found.step,
         method=METHODS[found.step] + " on the recurrent states alone" * (found.step == 1 and standing.modulus >= 1),
         lyapunov=as_kind(found.lyapunov.candidate.matrix, found.draft is not None),
@@ -88,18 +102,23 @@ def certify(problem: Problem, *, time_limit: NumberLike = 20) -> Certification:
     )
 
 
-def _without_contraction(search: Search, standing: Conditions) -> Certification:
+def _undecided(reason: str, standing: Conditions, scope: Coverage) -> Certification:
+    return Certification(
+        verdict="undecided",
+        reason=reason,
+        evidence=None,
+        conditions=standing,
+        states_covered=scope.covered,
+        states=scope.total,
+    )
+
+
+def _without_contraction(search: Search, standing: Conditions, scope: Coverage) -> Certification:
     dynamics, exact = search.dynamics, search.sets.exact
     solutions, complete = _solutions(search)
     unstable = search.unstable or _from_solutions(dynamics, solutions)
-    result = Certification(
-        verdict="undecided",
-        reason=f"{search.obstacle} {_about(solutions, complete)}",
-        evidence=None,
-        conditions=standing,
-        solutions=solutions,
-        solutions_complete=complete,
-    )
+    result = _undecided(f"{search.obstacle} {_about(solutions, complete)}", standing, scope)
+    result = replace(result, solutions=solutions, solutions_complete=complete)
     fails = complete and all(solution.stability == "unstable" for solution in solutions)
     if not (fails or unstable):
         return result

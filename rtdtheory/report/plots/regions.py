@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rtdtheory.analysis.coverage import coverage
 from rtdtheory.analysis.stability.ranges import outcome
 from rtdtheory.analysis.stability.roots import read_clock
 from rtdtheory.numerics.numbers import NumberLike
@@ -19,6 +20,7 @@ _CELLS = {
     "certified": {"label": "certify proves convergence", "facecolor": "#B5DCF4"},
     "unstable": {"label": "TD can diverge, for some costs", "facecolor": canvas.GOLD, "hatch": "xx"},
     "undecided": {"label": "undecided", "facecolor": "white", "hatch": ".."},
+    "absorbed": {"label": "undecided: one state absorbs all; see episodic()", "facecolor": "white", "hatch": ".."},
 }
 
 
@@ -46,7 +48,11 @@ def convergence_map(
         family = family._replace(values=sorted({*family.values, family.own}, reverse=falling))
     grid = [replace(problem, risk=measure, discount=a) for measure in map(family.build, family.values) for a in alphas]
     clock, found = read_clock(time_limit), []
+    absorbed = coverage(problem).absorbed
     for done, own in enumerate(grid):
+        if absorbed:
+            found.append("absorbed")
+            continue
         share = max(clock.left, 0) * min(1, 8 / (len(grid) - done))
         found.append("paper" if conditions(own).hold else outcome(own, share))
         if found[-1] == "undecided" and clock.left > 0 and listed_or_none(own) == []:
@@ -63,7 +69,7 @@ def convergence_map(
     keys = [
         canvas.swatch(edgecolor="#444444", **style)
         for kind, style in _CELLS.items()
-        if kind in found or kind != "undecided"
+        if kind in found or kind not in ("undecided", "absorbed")
     ]
     if risk is None and alpha in alphas and family.own in family.values:
         place, dot = (alphas.index(alpha), family.values.index(family.own)), {"mfc": "white", "mec": canvas.BLACK}
