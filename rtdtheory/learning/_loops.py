@@ -1,21 +1,18 @@
 """The compiled TD loop. `plain.py` is the readable version, and tests hold the two equal.
 
-numba's cache misses an edit to a function in another file, so every kernel is in this one. Nothing here
-allocates: callers pass the scratch space. A measure reads its numbers from `a`, and its outcomes from the
+numba's cache misses an edit to a function in another file, so the loop and all the measures are in this one. Nothing
+here allocates: callers pass the scratch space. A measure reads its numbers from `a`, and its outcomes from the
 first k entries of p and v.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import uint64
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from rtdtheory.numerics.compiling import kernel
+from rtdtheory.learning._vectors import LANES, Vector, least, load, maximum, rotated, store, sum_of, sums_of, vector
+from rtdtheory.learning.plain import OVERFLOW
+from rtdtheory.numerics.compiling import inlined, kernel, subroutine
 from rtdtheory.numerics.numbers import Array
 
 KINDS = (
@@ -26,92 +23,71 @@ KINDS = (
 NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
 (MEAN, SEMIDEVIATION, RANKED, MAX, CVAR, BERNSTEIN, L1, SETS, KUSUOKA, EXPECTILE, EVAR, CHI_SQUARE, L2, WASSERSTEIN,
  VERTICES, VERTICES_BY_COUNTS) = range(len(KINDS))  # fmt: skip
-R, TRACE, TOTAL = 1, 2, 3  # rows of a run's block; the others keep other threads off its cache lines
+BOX = 1  # as `projections.encode` numbers it
+MOST_COUNTED_RANKS = 16
+
+# How a state's risk is estimated. The common measures are sums of a mean, a semideviation of order 1 and a CVaR. They
+# are worked out in vectors: a SHORT list of outcomes fills one, and a LONG list several. The rest go BY_TERMS.
+SHORT, LONG, BY_TERMS = range(3)
+ESTIMATE = np.dtype(
+    [
+        ("method", np.uint32),
+        ("first", np.uint32),  # the row's first outcome
+        ("outcomes", np.uint32),
+        ("size", np.uint32),  # of the list: the draws of a sampled measure, or else the row's outcomes
+        ("chances", np.uint32),  # where the list's probabilities start
+        ("first_term", np.uint32),
+        ("terms", np.uint32),
+        ("sampled", np.bool_),
+        ("merged", np.bool_),  # whether equal draws must be merged
+        ("mean_weight", np.float64),
+        ("semideviation_weight", np.float64),
+        ("cvar_weight", np.float64),
+        ("tail", np.float64),
+    ],
+    align=True,
+)
 
 
-# numba does not vectorise loops as short as a row of features, so these two are written in LLVM's portable
-# vectors. They take rows of matrices whose width is a multiple of LANES.
-LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+class Measures(NamedTuple):
+    """Each state's estimate of the risk."""
+
+    estimates: Array  # an ESTIMATE for each state
+    chances: Array  # the probabilities of each list, padded with zeros to whole vectors
+    terms: Array  # kind, samples, and where `numbers` holds the weight, the count of parameters, and those
+    numbers: Array
+    longest: int  # the most outcomes or draws in any state
 
 
-def _row_of_vectors(context: Any, builder: Any, kind: Any, matrix: Any, row: Any) -> tuple[Any, Any]:
-    array = context.make_array(kind)(context, builder, matrix)
-    width = builder.extract_value(array.shape, 1)
-    start = builder.bitcast(builder.gep(array.data, [builder.mul(row, width)]), _VECTOR.as_pointer())
-    return (lambda at: builder.gep(start, [at], source_etype=_VECTOR)), builder.udiv(width, width.type(LANES))
+class Moves(NamedTuple):
+    """What follows from each outcome. A vector may reach past the last one, so the arrays are padded."""
+
+    cost: Array
+    onward: Array  # the next state, or the features' last row if the outcome is terminal
+    decay: Array  # of the trace: λα, or 0 before a restart
+    discount: float
 
 
-@intrinsic
-def _dot(typing: Any, x: Any, i: Any, y: Any, j: Any) -> Any:
-    """Return x[i] @ y[j]."""
+class Features(NamedTuple):
+    """Φ, with a last row of zeros. Dense rows are padded to whole vectors, and sparse ones to the longest."""
 
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        (left, count), (right, _) = (
-            _row_of_vectors(context, builder, signature.args[n], *given[n : n + 2]) for n in (0, 2)
-        )
-
-        def product(at: Any) -> Any:
-            return builder.fmul(*(builder.load(side(at), align=8, typ=_VECTOR) for side in (left, right)))
-
-        total = cgutils.alloca_once_value(builder, product(count.type(0)))
-        with cgutils.for_range(builder, count, start=count.type(1)) as loop:
-            builder.store(builder.fadd(builder.load(total), product(loop.index)), total)
-        name, double = f"llvm.vector.reduce.fadd.v{LANES}f64", ir.DoubleType()
-        add_up = cgutils.get_or_insert_function(builder.module, ir.FunctionType(double, [double, _VECTOR]), name)
-        return builder.call(add_up, [double(-0.0), builder.load(total)], fastmath=("reassoc",))
-
-    return numba.float64(x, uint64, y, uint64), emit
+    entries: Array
+    columns: Array  # of the entries, if they are sparse
+    is_sparse: bool
+    traced: bool  # whether λα > 0
 
 
-@intrinsic
-def _blend(typing: Any, y: Any, j: Any, x: Any, i: Any, keep: Any, add: Any) -> Any:
-    """Set y[j] to keep·y[j] + add·x[i]."""
+class Scratch(NamedTuple):
+    """Room to work in. Row 1 of `floats` is p and row 2 is v, and row 1 of `ints` has the outcomes' slots."""
 
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
-        (target, count), (source, _) = (
-            _row_of_vectors(context, builder, signature.args[n], *given[n : n + 2]) for n in (0, 2)
-        )
-        lane = ir.IntType(32)
-        alone = (builder.insert_element(_VECTOR(None), number, lane(0)) for number in given[4:])
-        factors = [builder.shuffle_vector(one, one, ir.VectorType(lane, LANES)(None)) for one in alone]
-
-        def update(at: Any) -> None:
-            rows = (builder.load(side(at), align=8, typ=_VECTOR) for side in (target, source))
-            builder.store(builder.fadd(*map(builder.fmul, factors, rows)), target(at), align=8)
-
-        update(count.type(0))
-        with cgutils.for_range(builder, count, start=count.type(1)) as loop:
-            update(loop.index)
-
-    return numba.void(y, uint64, x, uint64, numba.float64, numba.float64), emit
+    floats: Array
+    ints: Array
 
 
-@kernel
-def fill_alias(first: Array, p: Array, keep: Array, other: Array, stack: Array) -> None:
-    for row in range(len(first) - 1):
-        start, size = first[row], first[row + 1] - first[row]
-        small, large = (0, size)  # the slots below 1 pile up from the left of the stack, the rest from the right
-        for j in range(size):
-            keep[start + j], other[start + j] = p[start + j] * size, j
-            if keep[start + j] < 1:
-                stack[small] = j
-                small += 1
-            else:
-                large -= 1
-                stack[large] = j
-        while small > 0 and large < size:
-            light, heavy = stack[small - 1], stack[large]
-            other[start + light] = heavy
-            keep[start + heavy] -= 1 - keep[start + light]
-            if keep[start + heavy] < 1:
-                stack[small - 1] = heavy
-                large += 1
-            else:
-                small -= 1
+# The measures, one kind at a time.
 
 
-@kernel
+@subroutine
 def _mean(p: Array, v: Array, k: int) -> float:
     total = 0.0
     for j in range(k):
@@ -119,7 +95,7 @@ def _mean(p: Array, v: Array, k: int) -> float:
     return total
 
 
-@kernel
+@subroutine
 def _range(v: Array, k: int) -> tuple[float, float]:
     low = high = v[0]
     for j in range(1, k):
@@ -127,7 +103,7 @@ def _range(v: Array, k: int) -> tuple[float, float]:
     return low, high
 
 
-@kernel
+@subroutine
 def _rank(v: Array, k: int, order: Array) -> None:
     """Fill `order` with the indices from the worst cost to the best, by Shell's sort."""
     gap = 1
@@ -145,7 +121,24 @@ def _rank(v: Array, k: int, order: Array) -> None:
         gap //= 3
 
 
-@kernel
+@inlined
+def _ranked(a: Array, v: Array, k: int, order: Array) -> float:
+    """Weigh the worst cost by a[0], the next by a[1], and so on."""
+    total = 0.0
+    if k > MOST_COUNTED_RANKS:
+        _rank(v, k, order)
+        for j in range(k):
+            total += a[j] * v[order[j]]
+        return total
+    for j in range(k):  # counting ranks takes no branches, so on a few draws it beats a sort
+        rank = 0
+        for i in range(k):
+            rank += (v[i] > v[j]) | ((v[i] == v[j]) & (i < j))
+        total += a[rank] * v[j]
+    return total
+
+
+@subroutine
 def _cvar(tail: float, p: Array, v: Array, k: int, order: Array) -> float:
     total, left = 0.0, tail
     for j in range(k):
@@ -155,7 +148,7 @@ def _cvar(tail: float, p: Array, v: Array, k: int, order: Array) -> float:
     return total / (tail - left)
 
 
-@kernel
+@subroutine
 def _bernstein(a: Array, u: float) -> float:
     """Return E a[K] for K binomial, summing outward from the mode so that nothing underflows."""
     draws = len(a) - 1
@@ -177,7 +170,7 @@ def _bernstein(a: Array, u: float) -> float:
     return total / mass
 
 
-@kernel
+@subroutine
 def _by_rank(kind: int, a: Array, p: Array, v: Array, k: int, order: Array) -> float:
     _rank(v, k, order)
     if kind == CVAR:
@@ -201,7 +194,7 @@ def _by_rank(kind: int, a: Array, p: Array, v: Array, k: int, order: Array) -> f
     return total
 
 
-@kernel
+@subroutine
 def _semideviation(beta: float, order: float, p: Array, v: Array, k: int) -> float:
     mean, moment = _mean(p, v, k), 0.0
     top = _range(v, k)[1] - mean
@@ -213,7 +206,7 @@ def _semideviation(beta: float, order: float, p: Array, v: Array, k: int) -> flo
     return mean + beta * top * (moment if order == 1 else moment ** (1 / order))
 
 
-@kernel
+@subroutine
 def _expectile(level: float, p: Array, v: Array, k: int) -> float:
     value = _mean(p, v, k)
     for _ in range(k):
@@ -227,7 +220,7 @@ def _expectile(level: float, p: Array, v: Array, k: int) -> float:
     return value
 
 
-@kernel
+@subroutine
 def _evar(tail: float, p: Array, v: Array, k: int) -> float:
     """Minimise (log E exp(t·v) − log tail)/t over t > 0, by Newton's method inside a bracket."""
     low, high = _range(v, k)
@@ -255,7 +248,7 @@ def _evar(tail: float, p: Array, v: Array, k: int) -> float:
     return high + (high - low) * value
 
 
-@kernel
+@subroutine
 def _ball(radius_squared: float, by_p: bool, p: Array, v: Array, k: int, active: Array) -> float:
     """Maximise over Σ(μ − p)²/w ≤ radius², with w = p or 1. Outcomes that go negative drop out in turn."""
     high = _range(v, k)[1]
@@ -281,7 +274,7 @@ def _ball(radius_squared: float, by_p: bool, p: Array, v: Array, k: int, active:
             return high + mean + freed * centre + slope * spread
 
 
-@kernel
+@subroutine
 def _wasserstein(a: Array, p: Array, v: Array, who: Array, k: int, at: Array) -> float:
     """Spend the radius on the move with the best gain per distance, then the next best, and so on."""
     left, width, total = a[0], int(a[1]), _mean(p, v, k)
@@ -302,7 +295,7 @@ def _wasserstein(a: Array, p: Array, v: Array, who: Array, k: int, at: Array) ->
         total, left, at[source] = total + p[source] * (v[target] - v[at[source]]), left - price, target
 
 
-@kernel
+@subroutine
 def _vertices(a: Array, v: Array, k: int) -> float:
     best = -np.inf
     for at in range(0, len(a), k):
@@ -310,7 +303,7 @@ def _vertices(a: Array, v: Array, k: int) -> float:
     return best
 
 
-@kernel
+@subroutine
 def _vertices_by_counts(a: Array, p: Array, v: Array, k: int) -> float:
     """`a` holds N, then where each list of vertices starts, by the bits that mark the partial counts."""
     key = drawn = 0
@@ -320,7 +313,7 @@ def _vertices_by_counts(a: Array, p: Array, v: Array, k: int) -> float:
     return _vertices(a[int(a[1 + key]) : int(a[2 + key])], v, k)
 
 
-@kernel
+@subroutine
 def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Array) -> float:
     if k == 1:
         return v[0]
@@ -329,11 +322,7 @@ def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Ar
     if kind == SEMIDEVIATION:
         return _semideviation(a[0], a[1], p, v, k)
     if kind == RANKED:
-        _rank(v, k, spare)
-        total = 0.0
-        for j in range(k):
-            total += a[j] * v[spare[j]]
-        return total
+        return _ranked(a, v, k, spare)
     if kind == MAX:
         return _range(v, k)[1]
     if kind <= KUSUOKA:
@@ -349,7 +338,7 @@ def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Ar
     return _vertices(a, v, k) if kind == VERTICES else _vertices_by_counts(a, p, v, k)
 
 
-@kernel
+@subroutine
 def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: Array) -> float:
     """Average a measure over every way to split `draws` among the k outcomes."""
     p, v, who, counts, total = floats[1], floats[2], ints[1], ints[3], 0.0
@@ -372,7 +361,7 @@ def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: 
         counts[0], counts[j + 1] = moved - 1, counts[j + 1] + 1
 
 
-@kernel
+@subroutine
 def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
     """Turn the list of draws into the empirical distribution, in the order of the outcomes."""
     counts, size = ints[3], 0
@@ -387,102 +376,239 @@ def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
     return size
 
 
-@kernel
-def _estimate(terms: Array, numbers: Array, k: int, floats: Array, ints: Array) -> float:
+@inlined
+def _risk_by_terms(measures: Measures, estimate: Any, sample: Array, scratch: Scratch) -> float:
+    """Return any measure's estimate, given the values of the listed outcomes in the scratch space."""
+    terms, numbers = measures.terms, measures.numbers
+    floats, ints = scratch
+    p, v, slots = floats[1], floats[2], ints[1]
+    k = np.int64(estimate.size)
+    if terms[estimate.first_term, 0] == RANKED:  # a sampled distortion, which is this one term
+        return _ranked(numbers[terms[estimate.first_term, 2] + 2 :], v, k, ints[2])
+
+    for j in range(k):
+        p[j] = measures.chances[estimate.chances + j]
+        slots[j] = np.int64(sample[j] - estimate.first) if estimate.sampled else j
+    if estimate.merged:
+        k = _merge(k, np.int64(estimate.outcomes), floats, ints)
     total = 0.0
-    for term in range(len(terms)):
+    for term in range(estimate.first_term, estimate.first_term + estimate.terms):
         kind, samples, at = terms[term, 0], terms[term, 1], terms[term, 2]
         a = numbers[at + 2 : at + 2 + int(numbers[at + 1])]
         if samples:
             total += numbers[at] * _sampled_risk(kind, a, samples, k, floats, ints)
         else:
-            total += numbers[at] * _risk(kind, a, floats[1], floats[2], ints[1], k, ints[2])
+            total += numbers[at] * _risk(kind, a, p, v, slots, k, ints[2])
     return total
 
 
+# The common measures, in vectors. CVaR is the least of x + E(v − x)⁺/tail over all x, which is reached at a quantile
+# of v. That needs no sort. A lane beyond the end of a list has the chance 0, so its value does not matter.
+
+
+@inlined
+def _short_risk(estimate: Any, p: Vector, v: Vector) -> float:
+    mean = sum_of(p * v)
+    risk = estimate.mean_weight * mean
+    if estimate.semideviation_weight:
+        risk += estimate.semideviation_weight * sum_of(p * maximum(v - mean, 0.0))
+    if estimate.cvar_weight:
+        excess = vector(0.0, 0.0, 0.0, 0.0)  # each lane tries its own value as x
+        other_p, other_v = p, v
+        for _ in range(LANES - 1):
+            other_p, other_v = rotated(other_p), rotated(other_v)
+            excess += other_p * maximum(other_v - v, 0.0)
+        risk += estimate.cvar_weight * least(v + excess * (1 / estimate.tail))
+    return risk
+
+
+@inlined
+def _next_value(v: Array, k: int, start: int, direction: int) -> int:
+    """Return the outcome whose value is next above v[start], or next below if the direction is −1."""
+    found, smallest_gap = start, np.inf
+    for j in range(k):
+        gap = direction * (v[j] - v[start])
+        if 0 < gap < smallest_gap:
+            found, smallest_gap = j, gap
+    return found
+
+
+@inlined
+def _long_cvar(tail: float, p: Array, v: Array, k: int, quantile: int) -> tuple[float, int]:
+    """Return CVaR and the outcome at its quantile. The search starts from a guess, which is usually right."""
+    direction = 0  # it never turns back, which rounding could otherwise make it do for ever
+    while True:
+        x = v[quantile]
+        above = below = excess = vector(0.0, 0.0, 0.0, 0.0)
+        for at in range(0, k, LANES):
+            chances, values = load(p, at), load(v, at)
+            above += chances * (values > x)
+            below += chances * (x > values)
+            excess += chances * maximum(values - x, 0.0)
+        if direction >= 0 and sum_of(above) > tail:
+            direction = 1
+        elif direction <= 0 and sum_of(below) > 1 - tail:
+            direction = -1
+        else:
+            return x + sum_of(excess) / tail, quantile
+        quantile = _next_value(v, k, quantile, direction)
+
+
+@inlined
+def _long_risk(estimate: Any, p: Array, v: Array, quantile: int) -> tuple[float, int]:
+    k = np.int64(estimate.size)
+    products = vector(0.0, 0.0, 0.0, 0.0)
+    for at in range(0, k, LANES):
+        products += load(p, at) * load(v, at)
+    mean = sum_of(products)
+    risk = estimate.mean_weight * mean
+    if estimate.semideviation_weight:
+        excess = vector(0.0, 0.0, 0.0, 0.0)
+        for at in range(0, k, LANES):
+            excess += load(p, at) * maximum(load(v, at) - mean, 0.0)
+        risk += estimate.semideviation_weight * sum_of(excess)
+    if estimate.cvar_weight:
+        cvar, quantile = _long_cvar(estimate.tail, p, v, k, quantile)
+        risk += estimate.cvar_weight * cvar
+    return risk, quantile
+
+
 @kernel
-def _project(kind: int, region: Array, r: Array) -> None:
+def estimate_samples(
+    measures: Measures, values: Array, states: Array, samples: Array, risks: Array, scratch: Scratch
+) -> None:
+    """Fill in the risk of each sample of a sampled state, where the outcomes have fixed values."""
+    v = scratch.floats[2]
+    for at in range(len(states)):
+        estimate, sample = measures.estimates[states[at]], samples[at]
+        if not estimate.sampled:
+            continue
+        p = measures.chances[estimate.chances :]
+        if estimate.method == SHORT:
+            drawn_values = vector(values[sample[0]], values[sample[1]], values[sample[2]], values[sample[3]])
+            risks[at] = _short_risk(estimate, load(p, 0), drawn_values)
+            continue
+        for j in range(estimate.size):
+            v[j] = values[sample[j]]
+        if estimate.method == LONG:
+            risks[at], _ = _long_risk(estimate, p, v, 0)
+        else:
+            risks[at] = _risk_by_terms(measures, estimate, sample, scratch)
+
+
+# The steps of TD.
+
+
+@inlined
+def _state_value(features: Features, r: Array, state: int) -> float:
+    """Return φ(state)·r."""
+    if features.is_sparse:
+        value = 0.0
+        for at in range(features.columns.shape[1]):
+            value += features.entries[state, at] * r[features.columns[state, at]]
+        return value
+    products = vector(0.0, 0.0, 0.0, 0.0)
+    for at in range(0, len(r), LANES):
+        products += load(features.entries[state], at) * load(r, at)
+    return sum_of(products)
+
+
+@inlined
+def _state_values(features: Features, r: Array, a: int, b: int, c: int, d: int) -> Vector:
+    """Return φ·r for four states."""
+    entries, columns = features.entries, features.columns
+    if features.is_sparse:
+        values = vector(0.0, 0.0, 0.0, 0.0)
+        for at in range(columns.shape[1]):
+            coefficients = vector(r[columns[a, at]], r[columns[b, at]], r[columns[c, at]], r[columns[d, at]])
+            values += coefficients * vector(entries[a, at], entries[b, at], entries[c, at], entries[d, at])
+        return values
+    for_a = for_b = for_c = for_d = vector(0.0, 0.0, 0.0, 0.0)
+    for at in range(0, len(r), LANES):
+        coefficients = load(r, at)
+        for_a += coefficients * load(entries[a], at)
+        for_b += coefficients * load(entries[b], at)
+        for_c += coefficients * load(entries[c], at)
+        for_d += coefficients * load(entries[d], at)
+    return sums_of(for_a, for_b, for_c, for_d)
+
+
+@inlined
+def _outcome_values(moves: Moves, features: Features, r: Array, estimate: Any, sample: Array, at: int) -> Vector:
+    """Return cost + α·φ(next)·r for four of the listed outcomes, from the place `at` on."""
+    cost, onward = moves.cost, moves.onward
+    if estimate.sampled:
+        a, b, c, d = sample[at], sample[at + 1], sample[at + 2], sample[at + 3]
+        costs = vector(cost[a], cost[b], cost[c], cost[d])
+        following = onward[a], onward[b], onward[c], onward[d]
+    else:
+        a = estimate.first + at
+        costs = load(cost, a)
+        following = onward[a], onward[a + 1], onward[a + 2], onward[a + 3]
+    return costs + moves.discount * _state_values(features, r, *following)
+
+
+@subroutine
+def _project(kind: int, region: Array, r: Array, moment: Array, time: float) -> None:
     distance = 0.0
     for i in range(region.shape[1]):
         distance += (r[i] - region[0, i]) ** 2
     for i in range(region.shape[1]):
-        if kind == 1:
+        before = r[i]
+        if kind == BOX:
             r[i] = min(max(r[i], region[0, i]), region[1, i])
         elif distance > region[1, i] ** 2:
             r[i] = region[0, i] + (r[i] - region[0, i]) * (region[1, i] / math.sqrt(distance))
+        moment[i] += time * (r[i] - before)
 
 
 @kernel
-def advance(
-    states: Array, outcome_numbers: Array, outcome_indices: Array, terms: Array, numbers: Array,
-    features: Array, restart: Array, decay: float, region_kind: int, region: Array,
-    uniforms: Array, step_sizes: Array, block: Array, visits: Array, floats: Array, ints: Array,
+def learn(
+    measures: Measures, moves: Moves, features: Features, region_kind: int, region: Array,
+    visited: Array, drawn: Array, step_sizes: Array, elapsed: int,
+    iterates: Array, traces: Array, moments: Array, quantiles: Array, differences: Array, scratch: Scratch,
 ) -> int:  # fmt: skip
-    """Take a step for each line of uniforms, and return how many were taken.
+    v = scratch.floats[2]
+    for t in range(len(step_sizes)):
+        for run in range(len(iterates)):
+            r, state, sample = iterates[run], visited[t, run], drawn[t, run]
+            estimate = measures.estimates[state]
+            if estimate.method == SHORT:
+                values = _outcome_values(moves, features, r, estimate, sample, 0)
+                risk = _short_risk(estimate, load(measures.chances, estimate.chances), values)
+            else:
+                for at in range(0, estimate.size, LANES):
+                    store(v, at, _outcome_values(moves, features, r, estimate, sample, at))
+                if estimate.method == LONG:
+                    p = measures.chances[estimate.chances :]
+                    risk, quantiles[run, state] = _long_risk(estimate, p, v, quantiles[run, state])
+                else:
+                    risk = _risk_by_terms(measures, estimate, sample, scratch)
+            differences[run] = _state_value(features, r, state) - risk  # (16)
+            if not abs(differences[run]) < OVERFLOW:
+                return t
+            if features.is_sparse and features.traced:
+                for at in range(features.columns.shape[1]):
+                    traces[run, features.columns[state, at]] += features.entries[state, at]
 
-    states[i]: first outcome, outcomes, draws (0 for the exact σ), first term, terms, whether to merge draws.
-    outcome_numbers[o]: the alias table's threshold, cost, α (0 if terminal), probability.
-    outcome_indices[o]: the alias table's other slot, o's own slot, next state, whether to restart.
-    terms[t]: kind, samples, and where `numbers` holds its weight, its count of parameters, and those.
-    Indices are unsigned, which spares numba its checks for negative ones.
-    """
-    p, v, who, state = floats[1], floats[2], ints[1], uint64(ints[0, 0])
-    for t in range(uint64(len(step_sizes))):
-        first, outcomes, draws = states[state, 0], states[state, 1], states[state, 2]
-        k, share, mean = draws or outcomes, 1 / draws, 0.0
-        for j in range(draws or uint64(1)):
-            scaled = uniforms[t, j] * np.int64(outcomes)
-            slot = first + uint64(np.int64(scaled))
-            who[j] = outcome_indices[
-                slot, uint64(scaled < outcome_numbers[slot, 0])
-            ]  # a branch here would be a coin toss
-        move = first + uint64(who[0])
-        for j in range(k):
-            if not draws:
-                who[j] = j
-            outcome = first + uint64(who[j])
-            ahead = _dot(features, outcome_indices[outcome, 2], block, R)
-            v[j] = outcome_numbers[outcome, 1] + outcome_numbers[outcome, 2] * ahead
-            p[j] = share if draws else outcome_numbers[outcome, 3]
-            mean += p[j] * v[j]
-
-        term, count, merged = states[state, 3], states[state, 4], states[state, 5]
-        at = uint64(terms[term, 2] + 2)
-        if count == 1 and not merged and terms[term, 0] == SEMIDEVIATION and numbers[at + uint64(1)] == 1:
-            excess = 0.0  # the paper's measure is spelled out here, as a call costs more than it does
-            for j in range(k):
-                excess += p[j] * abs(v[j] - mean)
-            risk = mean + numbers[at] / 2 * excess
-        elif count == 1 and terms[term, 0] == RANKED and k <= 16:
-            risk = 0.0  # counting ranks takes no branches, so on a few draws it beats a sort
-            for j in range(k):
-                rank = uint64(0)
-                for i in range(k):
-                    rank += uint64((v[i] > v[j]) | ((v[i] == v[j]) & (i < j)))
-                risk += numbers[at + rank] * v[j]
-        elif count == 1 and terms[term, 0] == MEAN:
-            risk = mean
-        else:
-            kept = _merge(np.int64(draws), np.int64(outcomes), floats, ints) if merged and draws else np.int64(k)
-            risk = _estimate(terms[term : term + count], numbers, kept, floats, ints)
-
-        difference = _dot(features, state, block, R) - risk
-        if not abs(difference) < 1e100:
-            ints[0, 0] = state
-            return numba.int64(t)
-        _blend(block, TRACE, features, state, decay, 1.0)
-        _blend(block, R, block, TRACE, 1.0, -step_sizes[t] * difference)
-        if region_kind:
-            _project(region_kind, region, block[R])
-        _blend(block, TOTAL, block, R, 1.0, 1.0)
-        visits[state] += 1
-        state = outcome_indices[move, 2]
-        if outcome_indices[move, 3]:
-            low, high = 0, len(restart) - 1
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if restart[middle] <= uniforms[t, -1] else (low, middle)
-            state = uint64(low)
-            block[TRACE] = 0
-    ints[0, 0] = state
+        time = float(elapsed + t)
+        for run in range(len(iterates)):
+            r, state, trace, moment = iterates[run], visited[t, run], traces[run], moments[run]
+            step = -step_sizes[t] * differences[run]
+            if features.is_sparse and not features.traced:
+                for at in range(features.columns.shape[1]):
+                    change = step * features.entries[state, at]
+                    r[features.columns[state, at]] += change
+                    moment[features.columns[state, at]] += time * change
+            else:
+                decay = moves.decay[drawn[t, run, 0]]
+                for at in range(0, len(r), LANES):
+                    z = load(trace, at)
+                    if not features.is_sparse:
+                        z += load(features.entries[state], at)
+                    store(r, at, load(r, at) + step * z)
+                    store(moment, at, load(moment, at) + time * step * z)
+                    store(trace, at, decay * z)
+            if region_kind:
+                _project(region_kind, region, r, moment, time)
     return len(step_sizes)

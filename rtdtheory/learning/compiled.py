@@ -1,81 +1,104 @@
-"""Hand a problem to the compiled loop as flat arrays."""
+"""Hand a problem to the compiled loop as flat arrays. Importing this imports numba."""
 
 import numpy as np
 
-from rtdtheory.learning import projections
-from rtdtheory.learning.sampler import Sampler, Walker
+from rtdtheory.learning import _loops, projections
+from rtdtheory.learning._vectors import LANES
+from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
+from rtdtheory.learning.estimates import lay_out_measures, scratch_space
+from rtdtheory.learning.paths import Paths, PathTables
+from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
-from rtdtheory.risk import multinomial
 from rtdtheory.risk.base import Term
-from rtdtheory.risk.sampled import Sampled
 
-
-def describe(sampler: Sampler) -> list[list[Term]] | None:
-    """Return the terms of each state's estimate, or None if some state's measure is not compiled."""
-    outcomes, described = sampler.outcomes, []
-    shared: dict[tuple[int, int], list[Term] | None] = {}
-    for state, measure in enumerate(sampler.measures):
-        p = outcomes.probability[outcomes.span(state)]
-        if (key := (id(measure), len(p))) not in shared:
-            shared[key] = measure._plug_in_terms(len(p)) if isinstance(measure, Sampled) else measure._terms()
-        terms = shared[key] or (None if isinstance(measure, Sampled) else measure._terms_at(p))
-        if terms is None:
-            return None
-        for term in terms:
-            width = min(len(p), measure.samples) if isinstance(measure, Sampled) else len(p)
-            advice = "TD lists them at every step for a Sampled inside another measure: put Sampled outermost."
-            multinomial.require_listable(width, term.samples, slow=True, advice=advice)
-        described.append(terms)
-    return described
+SPARSE_ENTRY_COST = 5  # a nonzero feature, looked up by its column, takes as long as so many dense ones
 
 
 class CompiledLoop:
+    """What the runs of a problem share."""
+
     def __init__(
         self, sampler: Sampler, described: list[list[Term]], region: projections.Box | projections.Ball | None
     ) -> None:
-        from rtdtheory.learning import _loops
+        self.sampler = sampler
+        self.tables = PathTables(sampler)
+        self.measures = lay_out_measures(sampler, described)
+        self.moves = _lay_out_moves(sampler)
+        self.features = _lay_out_features(sampler)
+        self.region = projections.encode(region, sampler.features.shape[1])
 
-        self._advance, outcomes = _loops.advance, sampler.outcomes
-        keep, other = sampler.alias
-        distinct = {id(terms): terms for terms in described}
-        starts = dict(zip(distinct, np.cumsum([0, *map(len, distinct.values())]).tolist(), strict=False))
-        terms = [term for listed in distinct.values() for term in listed]
-        parameters = [[term.weight, len(term.parameters), *term.parameters] for term in terms]
-        offsets = np.cumsum([0, *map(len, parameters)])
-        states = [
-            (starts[id(own)], len(own), any(term.samples or term.kind in _loops.NEED_COUNTS for term in own))
-            for own in described
-        ]
-        self._width = -(-sampler.features.shape[1] // _loops.LANES) * _loops.LANES
-        features = _aligned(len(sampler.features), self._width)
-        features[:, : sampler.features.shape[1]] = sampler.features
-        self._model = (
-            np.column_stack([outcomes.first[:-1], np.diff(outcomes.first), sampler.draws, states]).astype(np.uint64),
-            np.column_stack([keep, outcomes.cost, sampler.discount * ~outcomes.terminal, outcomes.probability]),
-            np.column_stack([other, outcomes.slot, outcomes.next, sampler.restarts]).astype(np.uint64),
-            np.array([(_loops.KINDS.index(t.kind), t.samples, at) for t, at in zip(terms, offsets, strict=False)]),
-            np.concatenate(parameters, dtype=float),
-            features,
-            sampler.restart,
-            sampler.decay,
-            *projections.encode(region, sampler.features.shape[1]),
-        )
-        self._room = int(max(np.diff(outcomes.first).max(), sampler.draws.max())) + 1
+    def start(self, iterates: Array, states: Array, burst: int) -> "CompiledGroup":
+        return CompiledGroup(self, iterates, states, burst)
 
-    def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
-        size = len(walker.r)
-        block = _aligned(5, self._width)
-        block[1:4, :size] = walker.r, walker.trace, walker.total
-        floats, ints = np.zeros((9, self._room + 8)), np.zeros((7, self._room + 8), dtype=np.int64)
-        ints[0, 0] = walker.state
-        taken = self._advance(*self._model, uniforms, step_sizes, block, walker.visits, floats, ints)
-        walker.state = int(ints[0, 0])
-        walker.r, walker.trace, walker.total = block[1:4, :size]
+
+class CompiledGroup:
+    """Runs that step together, as in `PlainGroup`.
+
+    Adding up the iterates would touch every coefficient at every step. So the loop keeps their moment
+    Σ t·(r_{t+1} − r_t), which changes only where r does. Then r_1 + ... + r_T is T·r_T less the moment.
+    """
+
+    def __init__(self, loop: CompiledLoop, iterates: Array, states: Array, burst: int) -> None:
+        runs, size = iterates.shape
+        self._loop = loop
+        self._paths = Paths(loop.tables, states, burst)
+        self._iterates, self._traces, self._moments = aligned_zeros((3, runs, whole_vectors(size)))
+        self._quantiles = aligned_zeros((runs, len(loop.sampler.q)), np.uint32)
+        self._differences = aligned_zeros((runs,))
+        self._scratch = scratch_space(loop.measures)
+        self._elapsed = 0  # steps since the sums were last taken
+        self.states = self._paths.states
+        self.iterates = self._iterates[:, :size]
+        self.iterates[:] = iterates
+
+    def advance(self, uniforms: Array, step_sizes: Array) -> int:
+        """Take a step for each step size, and return how many were taken."""
+        loop = self._loop
+        visited, drawn = self._paths.extend(uniforms, len(step_sizes))
+        taken = _loops.learn(
+            loop.measures, loop.moves, loop.features, *loop.region,
+            visited, drawn, step_sizes, self._elapsed,
+            self._iterates, self._traces, self._moments, self._quantiles, self._differences, self._scratch,
+        )  # fmt: skip
+        if taken < len(step_sizes):
+            self.states[:] = visited[taken]
+        self._elapsed += taken
         return int(taken)
 
+    def take_sums(self) -> Array:
+        """Return each run's sum of its iterates since this was last called."""
+        with np.errstate(over="ignore", invalid="ignore"):  # one huge step can pass any float
+            sums = self._elapsed * self.iterates - self._moments[:, : self.iterates.shape[1]]
+        self._moments[:] = 0
+        self._elapsed = 0
+        return sums
 
-def _aligned(rows: int, width: int) -> Array:
-    """Return a matrix of zeros that starts on a cache line, so that no vector straddles two."""
-    room = np.zeros(rows * width + 8)
-    start = -room.ctypes.data % 64 // 8
-    return room[start : start + rows * width].reshape(rows, width)
+
+def _lay_out_moves(sampler: Sampler) -> _loops.Moves:
+    outcomes = sampler.outcomes
+    return _loops.Moves(
+        cost=np.pad(outcomes.cost, (0, LANES)),
+        onward=np.pad(outcomes.onward(outcomes.rows), (0, LANES)).astype(np.uint32),
+        decay=sampler.decay * ~sampler.restarts,
+        discount=sampler.discount,
+    )
+
+
+def _lay_out_features(sampler: Sampler) -> _loops.Features:
+    phi = sampler.features
+    states, size = phi.shape
+    nonzeros = np.count_nonzero(phi, axis=1)
+    longest = max(1, int(nonzeros.max()))
+    is_sparse = SPARSE_ENTRY_COST * longest <= size
+    if is_sparse:
+        entries = np.zeros((states + 1, longest))
+        columns = np.zeros(entries.shape, np.uint32)
+        filled = np.arange(longest) < nonzeros[:, None]
+        places = np.nonzero(phi)
+        entries[:-1][filled] = phi[places]
+        columns[:-1][filled] = places[1]
+    else:
+        entries = aligned_zeros((states + 1, whole_vectors(size)))
+        columns = np.zeros((0, 0), np.uint32)
+        entries[:-1, :size] = phi
+    return _loops.Features(entries, columns, is_sparse, traced=sampler.decay > 0)

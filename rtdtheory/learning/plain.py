@@ -1,13 +1,14 @@
 """TD(λ) in plain Python: the reference for the compiled loop, and the loop for any other measure."""
 
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rtdtheory.learning.projections import Ball, Box
-from rtdtheory.learning.sampler import Sampler, Walker
+from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.sampled import Sampled
@@ -32,39 +33,80 @@ class _Row(NamedTuple):
         """Return an unbiased estimate of σ: the plug-in estimate (50) for a sampled measure, else σ itself."""
         if not isinstance(self.measure, Sampled):
             return self.measure._value(self.p, v)
-        counts = Counter(map(self.draw, uniforms[: self.measure.samples]))
-        drawn = np.array(seen := sorted(counts))
-        empirical = np.array([counts[j] / self.measure.samples for j in seen])
-        return self.measure.base._restrict(drawn, len(v))._value(empirical, v[drawn])
+        return plug_in_estimate(self.measure, v, map(self.draw, uniforms[: self.measure.samples]))
+
+
+def plug_in_estimate(measure: Sampled, v: Array, sample: Iterable[int]) -> float:
+    """Return (50) for a sample from a row whose outcomes have the values v."""
+    counts = Counter(sample)
+    drawn = sorted(counts)
+    empirical = np.array([counts[j] / measure.samples for j in drawn])
+    return measure.base._restrict(np.array(drawn), len(v))._value(empirical, v[drawn])
 
 
 class PlainLoop:
-    def __init__(self, sampler: Sampler, region: Box | Ball | None) -> None:
-        self._sampler, self._region = sampler, region
-        self._row = lru_cache(maxsize=20_000)(partial(_row, sampler))
+    """What the runs of a problem share."""
 
-    def advance(self, walker: Walker, uniforms: Array, step_sizes: Array) -> int:
-        """Take one step of (35)-(36) for each line of uniforms, and return how many were taken.
+    def __init__(self, sampler: Sampler, region: Box | Ball | None) -> None:
+        self.sampler = sampler
+        self.region = region
+        self.row = lru_cache(maxsize=20_000)(partial(_row, sampler))
+
+    def start(self, iterates: Array, states: Array, burst: int) -> "PlainGroup":
+        return PlainGroup(self, iterates, states)
+
+
+class PlainGroup:
+    """Runs that step together. Each array has one row per run."""
+
+    def __init__(self, loop: PlainLoop, iterates: Array, states: Array) -> None:
+        self._loop = loop
+        self.iterates = np.array(iterates, dtype=float)
+        self.states = states
+        self._traces = np.zeros(iterates.shape)
+        self._sums = np.zeros(iterates.shape)
+
+    def advance(self, uniforms: Array, step_sizes: Array) -> int:
+        """Take a step of (35)-(36) for each step size, and return how many were taken.
 
         With λ = 0 the trace is φ(i), and this is (16)-(17).
         """
-        sampler = self._sampler
-        for t, (u, gamma) in enumerate(zip(uniforms.tolist(), step_sizes.tolist(), strict=True)):
-            row, phi = self._row(walker.state), sampler.features[walker.state]
-            difference = phi @ walker.r - row.estimate(row.cost + row.ahead @ walker.r, u)  # (16)
-            if not abs(difference) < OVERFLOW:
+        for t, gamma in enumerate(step_sizes.tolist()):
+            lines = uniforms[:, t].tolist()
+            differences = [self._difference(run, u) for run, u in enumerate(lines)]
+            if not all(abs(difference) < OVERFLOW for difference in differences):
                 return t
-            walker.trace = sampler.decay * walker.trace + phi  # (35)
-            walker.r = walker.r - gamma * difference * walker.trace  # (36)
-            if self._region is not None:
-                walker.r = self._region.project(walker.r)  # (48)
-            walker.total += walker.r
-            walker.visits[walker.state] += 1
-            walker.state = row.next[row.draw(u[0])]
-            if walker.state < 0:
-                walker.state = int(np.searchsorted(sampler.restart, u[-1], side="right"))
-                walker.trace = 0 * walker.trace
-        return len(uniforms)
+            for run, u in enumerate(lines):
+                self._update(run, gamma, differences[run])
+                self._move(run, u)
+            self._sums += self.iterates
+        return len(step_sizes)
+
+    def take_sums(self) -> Array:
+        """Return each run's sum of its iterates since this was last called."""
+        sums = self._sums
+        self._sums = np.zeros(sums.shape)
+        return sums
+
+    def _difference(self, run: int, u: list[float]) -> float:
+        sampler, state, r = self._loop.sampler, self.states[run], self.iterates[run]
+        row = self._loop.row(int(state))
+        return sampler.features[state] @ r - row.estimate(row.cost + row.ahead @ r, u)  # (16)
+
+    def _update(self, run: int, gamma: float, difference: float) -> None:
+        sampler, region = self._loop.sampler, self._loop.region
+        phi = sampler.features[self.states[run]]
+        self._traces[run] = sampler.decay * self._traces[run] + phi  # (35)
+        r = self.iterates[run] - gamma * difference * self._traces[run]  # (36)
+        self.iterates[run] = r if region is None else region.project(r)  # (48)
+
+    def _move(self, run: int, u: list[float]) -> None:
+        row = self._loop.row(int(self.states[run]))
+        state = row.next[row.draw(u[0])]
+        if state < 0:
+            state = int(np.searchsorted(self._loop.sampler.restart, u[-1], side="right"))
+            self._traces[run] = 0
+        self.states[run] = state
 
 
 def _row(sampler: Sampler, state: int) -> _Row:

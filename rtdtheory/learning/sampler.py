@@ -1,6 +1,6 @@
 """What TD needs of a problem: draws from each row, features, and each state's estimate of the risk."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,9 @@ class Sampler:
 
     def __init__(self, problem: Problem) -> None:
         rows, chain = problem._rows(exact=False), problem.chain
-        self.outcomes, self.measures = rows.outcomes, rows.measures()
+        self.outcomes = rows.outcomes
+        self.measures = rows.measures()
+        self.blocks = rows.blocks  # the same measures, by groups of rows
         self.features = np.array(problem._features(exact=False), order="C")
         self.discount = float(problem.discount)
         self.decay = self.discount * float(problem.trace_decay)
@@ -30,22 +32,15 @@ class Sampler:
         self.restart = np.cumsum(chain._restart(exact=False) if problem.weights is None else self.q)
         self.restart /= self.restart[-1]
 
+    def first_states(self, streams: Sequence[np.random.Generator]) -> Array:
+        """Draw each run's first state from q."""
+        return np.array([stream.choice(len(self.q), p=self.q) for stream in streams], dtype=np.uint32)
+
     @cached_property
     def alias(self) -> tuple[Array, Array]:
         """Walker's tables. For x uniform on [0, outcomes), draw s = ⌊x⌋ if x < keep[s], and else other[s]."""
-        from rtdtheory.learning._loops import fill_alias
+        from rtdtheory.learning._draws import fill_alias
 
         keep, other = np.empty(len(self.outcomes.next)), np.empty(len(self.outcomes.next), dtype=np.int64)
         fill_alias(self.outcomes.first.copy(), self.outcomes.probability.copy(), keep, other, other.copy())
         return keep + self.outcomes.slot, other
-
-
-@dataclass
-class Walker:
-    """The state of one trajectory. Both loops update it in place."""
-
-    state: int
-    r: Array
-    trace: Array
-    total: Array  # the sum of the iterates since it was last cleared
-    visits: Array

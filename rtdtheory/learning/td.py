@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtdtheory.errors import InputError
+from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.projections import Ball, Box
 from rtdtheory.learning.steps import default_steps, read_schedule
-from rtdtheory.learning.trajectory import Learner, Trajectory
+from rtdtheory.learning.trajectory import Trajectory
 from rtdtheory.numerics.numbers import Array, as_floats, read_count, read_number, read_seed
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.results import Result

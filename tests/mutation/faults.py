@@ -118,20 +118,22 @@ _BY_FILE = {
          "self.decay = float(problem.trace_decay)", "trace"),
     ],
     "learning/plain.py": [
-        ("the trace updated without its past", "sampler.decay * walker.trace + phi", "phi", "trace"),
-        ("§7.3's extra α", "walker.r - row.estimate(", "walker.r - sampler.discount * row.estimate(", "trace"),
+        ("the trace updated without its past", "sampler.decay * self._traces[run] + phi", "phi", "trace"),
+        ("§7.3's extra α", "r - row.estimate(", "r - sampler.discount * row.estimate(", "trace"),
     ],
     "learning/_loops.py": [
-        ("the compiled step follows φ, not the trace", "_blend(block, R, block, TRACE, 1.0,",
-         "_blend(block, R, features, state, 1.0,", "trace"),
+        ("the compiled step follows φ, not the trace", "store(trace, at, decay * z)", "store(trace, at, 0 * z)",
+         "trace"),
+    ],
+    "learning/_draws.py": [
         ("a biased sampler", "keep[start + heavy] -= 1 - keep[start + light]", "keep[start + light] /= 2",
          "theorem-6-td0"),
     ],
     "learning/compiled.py": [
-        ("the projection is never applied", "*projections.encode(region, ", "*projections.encode(None, ",
+        ("the projection is never applied", "projections.encode(region, ", "projections.encode(None, ",
          "theorem-6-projected"),
     ],
-    "learning/trajectory.py": [
+    "learning/runs.py": [
         ("the step sizes start again in each burst", "np.arange(self.steps, self.steps + burst, dtype=float)",
          "np.arange(burst, dtype=float)", "trace"),
     ],

@@ -1,0 +1,90 @@
+"""Kernels that draw: uniform numbers, and from them the chain's paths. Neither depends on the coefficients."""
+
+import numpy as np
+from numba import uint64
+
+from rtdtheory.numerics.compiling import kernel
+from rtdtheory.numerics.numbers import Array
+
+ROW = np.dtype(
+    [
+        ("first", np.uint32),  # the first outcome
+        ("draws", np.uint32),  # at least 1, for the move
+        ("outcomes", np.float64),
+    ]
+)
+SLOT = np.dtype(
+    [
+        ("keep", np.float64),  # the threshold in the alias table
+        ("choices", np.uint32, 2),  # the outcome to draw from the threshold up, and the one below it
+    ]
+)
+RESTART = 2**32 - 1  # in place of a next state
+
+
+@kernel
+def fill_alias(first: Array, p: Array, keep: Array, other: Array, stack: Array) -> None:
+    for row in range(len(first) - 1):
+        start, size = first[row], first[row + 1] - first[row]
+        small, large = (0, size)  # the slots below 1 pile up from the left of the stack, the rest from the right
+        for j in range(size):
+            keep[start + j], other[start + j] = p[start + j] * size, j
+            if keep[start + j] < 1:
+                stack[small] = j
+                small += 1
+            else:
+                large -= 1
+                stack[large] = j
+        while small > 0 and large < size:
+            light, heavy = stack[small - 1], stack[large]
+            other[start + light] = heavy
+            keep[start + heavy] -= 1 - keep[start + light]
+            if keep[start + heavy] < 1:
+                stack[small - 1] = heavy
+                large += 1
+            else:
+                small -= 1
+
+
+@kernel
+def fill_uniforms(generators: Array, uniforms: Array, count: int) -> None:
+    """Start each run's row of `uniforms` with the next numbers of NumPy's SFC64, given by its four words of state."""
+    for run in range(len(generators)):
+        words = generators[run]
+        a, b, c, counter = words[0], words[1], words[2], words[3]
+        for at in range(count):
+            bits = a + b + counter
+            counter += uint64(1)
+            a = b ^ (b >> uint64(11))
+            b = c + (c << uint64(3))
+            c = ((c << uint64(24)) | (c >> uint64(40))) + bits
+            uniforms[run, at] = np.int64(bits >> uint64(11)) * 2.0**-53
+        words[0], words[1], words[2], words[3] = a, b, c, counter
+
+
+@kernel
+def walk(
+    rows: Array, slots: Array, following: Array, restart: Array, guide: Array,
+    uniforms: Array, states: Array, visited: Array, drawn: Array,
+) -> None:  # fmt: skip
+    """Move the runs' `states` on, and record each step's state in visited[t, run] and its draws in drawn[t, run].
+
+    The runs take turns, so that the processor works on the others while one waits for its next state.
+    """
+    for t in range(len(visited)):
+        for run in range(len(states)):
+            u = uniforms[run, t]
+            sample = drawn[t, run]
+            visited[t, run] = states[run]
+            row = rows[states[run]]
+            first, outcomes = row.first, row.outcomes
+            for j in range(row.draws):
+                scaled = u[j] * outcomes
+                slot = slots[first + uint64(np.int64(scaled))]
+                sample[j] = slot.choices[uint64(scaled < slot.keep)]  # a branch here would be a coin toss
+            state = following[sample[0]]
+            if state == RESTART:
+                state = guide[np.int64(u[-1] * len(guide))]
+                while restart[state] <= u[-1]:
+                    state = np.uint32(state + 1)
+            states[run] = state

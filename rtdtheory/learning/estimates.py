@@ -1,0 +1,89 @@
+"""Lay out each state's estimate of the risk for the kernels."""
+
+import numpy as np
+
+from rtdtheory.learning import _loops
+from rtdtheory.learning._vectors import LANES
+from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
+from rtdtheory.learning.sampler import Sampler
+from rtdtheory.numerics.numbers import Array
+from rtdtheory.risk.base import Term
+
+WIDEST_TAIL = 0.999  # nearer to 1, a low outlier would cancel the digits of x + E(v − x)⁺/tail
+SCRATCH_ROWS = 5
+
+
+def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> _loops.Measures:
+    """Turn each state's terms into arrays. States that share a list of terms share its numbers."""
+    lengths = np.diff(sampler.outcomes.first)
+    sizes = np.where(sampler.draws > 0, sampler.draws, lengths)
+    estimates = np.zeros(len(described), _loops.ESTIMATE)
+    terms: list[tuple[int, int, int]] = []
+    numbers: list[float] = []
+    first_state: dict[int, int] = {}
+    for state, own in enumerate(described):
+        if first_state.setdefault(id(own), state) != state:
+            continue
+        _describe_estimate(estimates[state], own, draws=int(sampler.draws[state]))
+        estimates[state]["first_term"] = len(terms)
+        for term in own:
+            terms.append((_loops.KINDS.index(term.kind), term.samples, len(numbers)))
+            numbers += [term.weight, len(term.parameters), *term.parameters]
+
+    estimates = estimates[[first_state[id(own)] for own in described]]
+    estimates["first"] = sampler.outcomes.first[:-1]
+    estimates["outcomes"] = lengths
+    estimates["size"] = sizes
+    estimates["method"][(estimates["method"] == _loops.LONG) & (sizes <= LANES)] = _loops.SHORT
+    chances, estimates["chances"] = _lay_out_chances(sampler)
+    longest = int(max(lengths.max(), sizes.max()))
+    return _loops.Measures(estimates, chances, np.array(terms), np.array(numbers, dtype=float), longest)
+
+
+def scratch_space(measures: _loops.Measures) -> _loops.Scratch:
+    """Return room for one thread to estimate any state's risk."""
+    shape = (SCRATCH_ROWS, whole_vectors(measures.longest + 1))
+    return _loops.Scratch(aligned_zeros(shape), aligned_zeros(shape, np.int64))
+
+
+def _describe_estimate(estimate: np.void, terms: list[Term], draws: int) -> None:
+    """Fill in the part of an ESTIMATE that depends on the measure alone."""
+    estimate["terms"] = len(terms)
+    estimate["sampled"] = draws > 0
+    estimate["merged"] = draws > 0 and any(term.samples or term.kind in _loops.NEED_COUNTS for term in terms)
+    estimate["method"] = _loops.LONG
+    for term in terms:
+        if term.samples:
+            estimate["method"] = _loops.BY_TERMS
+        elif term.kind == "mean" or (term.kind == "ranked" and np.allclose(term.parameters, 1 / draws, 1e-14, 0)):
+            estimate["mean_weight"] += term.weight
+        elif term.kind == "semideviation" and term.parameters[1] == 1:
+            estimate["mean_weight"] += term.weight
+            estimate["semideviation_weight"] += term.weight * term.parameters[0]
+        elif term.kind == "cvar" and _suits_vectors(term.parameters[0], draws) and not estimate["cvar_weight"]:
+            estimate["cvar_weight"] = term.weight
+            estimate["tail"] = term.parameters[0]
+        else:
+            estimate["method"] = _loops.BY_TERMS
+
+
+def _suits_vectors(tail: float, draws: int) -> bool:
+    """A long CVaR starts from the last visit's quantile, which says nothing about a fresh sample."""
+    return tail <= WIDEST_TAIL and draws <= LANES
+
+
+def _lay_out_chances(sampler: Sampler) -> tuple[Array, Array]:
+    """Return the probabilities of all the lists of outcomes, and where each state's start."""
+    outcomes = sampler.outcomes
+    unsampled = sampler.draws == 0
+    room = whole_vectors(np.diff(outcomes.first)) * unsampled
+    starts = np.cumsum(room) - room
+    chances = np.zeros(room.sum())
+    listed = unsampled[outcomes.row]
+    chances[(starts[outcomes.row] + outcomes.slot)[listed]] = outcomes.probability[listed]
+
+    for draws in np.unique(sampler.draws[~unsampled]).tolist():
+        starts[sampler.draws == draws] = len(chances)
+        shares = (np.arange(whole_vectors(draws)) < draws) / draws
+        chances = np.concatenate([chances, shares])
+    return chances, starts
