@@ -16,6 +16,7 @@ class Walker(NamedTuple):
 
     state: int
     r: Array
+    visits: Array
 
 
 class Trajectory:
@@ -26,7 +27,7 @@ class Trajectory:
 
     @property
     def walker(self) -> Walker:
-        return Walker(int(self._runs.states[0]), self._runs.iterates[0])
+        return Walker(int(self._runs.states[0]), self._runs.iterates[0], self._runs._group.visits)
 
     @property
     def steps(self) -> int:
