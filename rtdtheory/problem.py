@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.model.chain import Chain
-from rtdtheory.model.features import tabular
+from rtdtheory.model.features import read_features, tabular
 from rtdtheory.model.mdp import MDP
 from rtdtheory.model.outcomes import normalised, read_distribution
 from rtdtheory.numerics.numbers import Array, Number, as_kind, read_array, read_only, scalar
@@ -47,7 +47,7 @@ class Problem:
         object.__setattr__(self, "discount", read_discount(self.discount))
         object.__setattr__(self, "risk", read_measure(self.risk))
         if self.features is not None:
-            object.__setattr__(self, "features", _read_features(self.features, len(self.chain.states)))
+            object.__setattr__(self, "features", read_only(read_features(self.features, len(self.chain.states))))
         if self.discount == 1 and len(endless := self.chain._endless):
             fix = "mark the outcomes that end it as terminal"
             if self.chain._ends_once_episodic():
@@ -106,7 +106,13 @@ class Problem:
         return self._bound[exact]
 
     def _features(self, exact: bool) -> Array:
-        return as_kind(tabular(len(self.chain.states)) if self.features is None else self.features, exact)
+        if self.features is None:
+            return as_kind(tabular(len(self.chain.states)), exact)
+        return as_kind(self.features, exact) if exact else self._float_features
+
+    @cached_property
+    def _float_features(self) -> Array:
+        return read_only(as_kind(self.features, exact=False))
 
     @property
     def _size(self) -> int:
@@ -124,17 +130,6 @@ def require_problem(given: Any) -> Problem:
     if not isinstance(given, Problem):
         raise InputError(f"{given!r:.60} is not a Problem. Build one: Problem(chain, risk, features, discount=...).")
     return given
-
-
-def _read_features(given: Any, states: int) -> Array:
-    features = read_array(given, "features")
-    matrix = features[:, None] if features.ndim == 1 else features
-    if matrix.ndim != 2 or len(matrix) != states or not matrix.shape[1]:
-        raise InputError(
-            f"features has the shape {features.shape}. Give one row for each of the {states} states, "
-            "with one column per feature."
-        )
-    return read_only(matrix)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -305,5 +305,7 @@ def test_a_table_of_many_states_inside_the_conditions():
 
 
 def test_step_1_says_when_it_leaves_out_transient_states():
-    result = rt.certify(rt.Problem(rt.Chain([[0.1, 0.9], [0, 1]], [1, 2]), rt.WorstCase(), [1, 2], discount=0.9))
+    chain = rt.Chain([[0.1, 0.9, 0], [0, 0, 1], [0, 1, 0]], [1, 2, 3])
+    result = rt.certify(rt.Problem(chain, rt.WorstCase(), [1, 2, 3], discount=0.9))
+    assert (result.states_covered, result.states) == (2, 3)
     assert (result.conditions.kappa, result.step) == (9, 1) and "recurrent states alone" in result.method

@@ -115,6 +115,8 @@ def _verify(settings: Settings, flags: Namespace) -> Answer:
 def _optimize(settings: Settings, flags: Namespace) -> Answer:
     if not isinstance(mdp := settings.model, MDP):
         raise InputError("This model has no actions, so there is nothing to choose. Use rtdtheory solve.")
+    if settings.episodic:
+        mdp = mdp.episodic()
     risk, discount = settings.required_risk(), settings.required_discount()
     require_fresh(flags.out, flags, settings)
     result: Any
@@ -122,15 +124,16 @@ def _optimize(settings: Settings, flags: Namespace) -> Answer:
         if flags.exact:
             raise InputError("--approximate works in floats. Leave out --exact.")
         options = {"trace_decay": settings.trace_decay, "weights": settings.read_weights(), "seed": flags.seed}
-        options |= {
-            "evaluation": flags.approximate,
-            "policy": "uniform" if settings.policy is None else settings.read_policy(),
-        }
-        result = approximate_policy_iteration(mdp, risk, settings.read_features(), discount=discount, **options)
+        first_policy = "uniform" if settings.policy is None else settings.read_policy()
+        options |= {"evaluation": flags.approximate, "policy": first_policy}
+        features = settings.read_features(mdp.chain(first_policy))
+        result = approximate_policy_iteration(mdp, risk, features, discount=discount, **options)
         head, status = sections.improvement(result), int(result.status != "stable")
     else:
-        if flags.features not in (None, "tabular") or flags.policy not in (None, "optimal"):
-            raise InputError("The exact optimum needs no --features or --policy. Add --approximate solve to use them.")
+        if flags.features not in (None, "tabular") or flags.coordinates or flags.policy not in (None, "optimal"):
+            raise InputError(
+                "The exact optimum needs no --features, --coordinates or --policy. Add --approximate solve to use them."
+            )
         options = {name: getattr(flags, name) for name in ("method", "horizon", "tolerance", "exact")}
         result = optimize(mdp, risk, discount, **options)
         head, status = sections.optimum(result, rewards=mdp._in_rewards), 0

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from rtdtheory.errors import InputError
 from rtdtheory.examples import demo
+from rtdtheory.io.feature_spec import FeatureSpec
 from rtdtheory.io.files import load_settings
 from rtdtheory.io.settings import Settings, resampled
 from rtdtheory.io.tables import read_id
@@ -22,13 +23,18 @@ def read_settings(flags: Namespace) -> Settings:
     else:
         settings = Settings.of(demo())
     risk = settings.risk if flags.risk is None else read_risk_text(flags.risk)
-    given = {name: getattr(flags, name) for name in ("discount", "trace_decay", "policy", "features", "weights")}
-    return replace(settings, risk=resampled(risk, flags.samples), **{k: x for k, x in given.items() if x is not None})
+    given = {name: getattr(flags, name) for name in ("discount", "trace_decay", "policy", "weights", "coordinates")}
+    overrides = {name: value for name, value in given.items() if value is not None}
+    if flags.features is not None:
+        overrides["features"] = FeatureSpec(flags.features)
+    return replace(settings, risk=resampled(risk, flags.samples), episodic=flags.episodic, **overrides)
 
 
 def require_fresh(out: str | None, flags: Namespace, settings: Settings) -> None:
     """Refuse to write over a file that the command has read."""
     named = flags.model, flags.cost, (flags.risk or "").rpartition(":")[0], *settings.sources
-    read = [name for name in (*named, settings.features, settings.policy, settings.weights) if isinstance(name, str)]
+    features = settings.features.file if isinstance(settings.features, FeatureSpec) else None
+    sources = *named, features, settings.coordinates, settings.policy, settings.weights
+    read = [name for name in sources if isinstance(name, str)]
     if out and os.path.realpath(out) in map(os.path.realpath, read):
         raise InputError(f"--out {out} is one of the input files. Choose another name.")

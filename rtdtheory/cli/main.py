@@ -76,7 +76,13 @@ def _add_problem(add: Any) -> None:
     add("--samples", type=int, metavar="N", help="use the plug-in estimate from N draws")
     add("--discount", metavar="ALPHA", help="in [0, 1]; a fraction such as 3/5 is fine")
     add("--trace-decay", metavar="LAMBDA", help="in [0, 1]; 0, the default for a file, is TD(0)")
-    add("--features", help="tabular (the default for a file), polynomial:D, or a file")
+    add(
+        "--features",
+        help="tabular (the default for a file), chebyshev:DEGREE, radial:CENTRES[,WIDTH], tiles:TILES[,TILINGS], "
+        "fourier:ORDER, polynomial:DEGREE (unscaled) or a file; put whitened: before any to make it orthonormal",
+    )
+    add("--coordinates", metavar="FILE|SHAPE", help="of the states, for --features: a file, or a grid such as 4x12")
+    add("--episodic", action="store_true", help="end an episode in each absorbing state of cost 0, and start again")
     add("--policy", help="for a model with actions: an action's id, uniform, optimal or a file")
     add("--weights", help="of the states: stationary (the default), uniform, or a file")
     add("--cost", metavar="FILE", help="the costs for a matrix that has none")

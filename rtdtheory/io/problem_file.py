@@ -12,6 +12,7 @@ import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.io.expression import format_risk, parse_risk
+from rtdtheory.io.feature_spec import FeatureSpec
 from rtdtheory.io.names import from_plain, to_plain
 from rtdtheory.io.settings import Settings, beside, resampled
 from rtdtheory.io.tables import read_text
@@ -66,13 +67,14 @@ def _settings(data: dict[str, Any], path: Path, load_model: Callable[..., Chain 
         raise InputError('risk must be text, as in risk = "cvar(tail=0.5)".')
     if "samples" in data and not risk:
         raise InputError("it has samples but no risk. Name the measure to sample.")
+    features = data.get("features")
     return Settings(
         model=model,
         risk=resampled(parse_risk(risk) if risk else None, data.get("samples")),
         discount=data.get("discount"),
         trace_decay=data.get("trace_decay", 0),
         policy=beside(path, data.get("policy"), ("uniform", "optimal", *getattr(model, "actions", ()))),
-        features=beside(path, data.get("features"), ("tabular",)),
+        features=FeatureSpec(features, path.parent) if isinstance(features, str) else features,
         weights=beside(path, data.get("weights"), ("uniform", "stationary")),
         sources=tuple(str(path.parent / table[key]) for key in ("file", "cost") if isinstance(table.get(key), str)),
     )

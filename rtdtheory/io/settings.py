@@ -7,10 +7,11 @@ from typing import Any
 
 from rtdtheory.equations.control import optimize
 from rtdtheory.errors import InputError
-from rtdtheory.io.matrices import load_features, load_policy, load_weights
+from rtdtheory.io.feature_spec import FeatureSpec, refuse_coordinates
+from rtdtheory.io.matrices import load_policy, load_weights
 from rtdtheory.io.tables import read_id
 from rtdtheory.model.chain import Chain
-from rtdtheory.model.features import polynomial
+from rtdtheory.model.features import whitened
 from rtdtheory.model.mdp import MDP
 from rtdtheory.problem import Problem
 from rtdtheory.risk.base import RiskMeasure
@@ -19,7 +20,10 @@ from rtdtheory.risk.sampled import Sampled
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`policy`, `features` and `weights` are as the library takes them, or text: a keyword or a file's path."""
+    """`policy`, `features` and `weights` are as the library takes them, or still to be read.
+
+    Until they are read, `features` is a `FeatureSpec`, and the other two are text: a keyword or a file's path.
+    """
 
     model: Chain | MDP
     risk: RiskMeasure | None = None
@@ -28,6 +32,8 @@ class Settings:
     policy: Any = None
     features: Any = None
     weights: Any = None
+    coordinates: str | None = None  # of the states, for the features: a file, or a grid's shape
+    episodic: bool = False  # absorbing states of cost 0 are ends
     sources: tuple[str, ...] = ()  # the files that a problem file took its model from
 
     @classmethod
@@ -64,21 +70,19 @@ class Settings:
 
     def under_policy(self, exact: bool = False) -> Chain | MDP:
         policy = None if self.policy is None else self.read_policy(exact)
-        return self.model.chain(policy) if isinstance(self.model, MDP) and policy is not None else self.model
+        model = self.model.chain(policy) if isinstance(self.model, MDP) and policy is not None else self.model
+        return model.episodic() if self.episodic else model  # after the policy, which may make more states absorbing
 
-    def read_features(self) -> Any:
-        if not isinstance(given := self.features, str):
-            return given
-        if given == "tabular":
-            return None
-        kind, _, degree = given.partition(":")
-        if kind == "polynomial" and degree.isdecimal() and len(degree) < 10:
-            return polynomial(len(self.model.states), int(degree))
-        if not os.path.exists(given):
-            raise InputError(
-                f"The features {given:.200} are not tabular, polynomial:D (as in polynomial:2), or a file that exists."
-            )
-        return load_features(given, self.model.states)
+    def read_features(self, chain: Chain) -> Any:
+        """Return the features as `Problem` takes them. Whitening uses the given weights, or else this chain's."""
+        if not isinstance(spec := self.features, FeatureSpec):
+            refuse_coordinates(self.coordinates)
+            return spec
+        features = spec.build(self.model.states, self.coordinates)
+        if not spec.whitened:
+            return features
+        weights = self.read_weights()
+        return whitened(features, chain if weights is None else weights)
 
     def read_weights(self) -> Any:
         if not isinstance(self.weights, str) or self.weights == "uniform":
@@ -95,7 +99,7 @@ class Settings:
                 )
             chain = chain.chain("uniform")
         numbers = {"discount": self.required_discount(), "trace_decay": self.trace_decay}
-        return Problem(chain, risk, self.read_features(), weights=self.read_weights(), **numbers)
+        return Problem(chain, risk, self.read_features(chain), weights=self.read_weights(), **numbers)
 
 
 def resampled(risk: RiskMeasure | None, samples: Any) -> RiskMeasure | None:
@@ -107,5 +111,5 @@ def resampled(risk: RiskMeasure | None, samples: Any) -> RiskMeasure | None:
 
 def beside(file: Path, setting: Any, keywords: tuple[Any, ...]) -> Any:
     """A path in a problem file is relative to that file."""
-    is_path = isinstance(setting, str) and setting not in keywords and not setting.startswith("polynomial:")
+    is_path = isinstance(setting, str) and setting not in keywords
     return str(file.parent / setting) if is_path and read_id(setting) not in keywords else setting

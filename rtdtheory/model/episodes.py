@@ -55,7 +55,8 @@ def as_episodes(
     """Return the table with its ends marked, and the start distribution. Both stay as they are if no end is new."""
     outcomes = table.form(False)
     is_end = find_ends(outcomes, row_state)
-    if not np.any(is_end[outcomes.next] & ~outcomes.terminal):
+    at_an_end = is_end[row_state[outcomes.row]]
+    if outcomes.terminal[at_an_end].all():
         if outcomes.terminal.any():
             return table, start
         raise InputError(_why_no_end(outcomes, row_state, states))

@@ -1,0 +1,100 @@
+"""Features named in text, as in `--features chebyshev:2` or a problem file's `features = "whitened:basis.csv"`."""
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from rtdtheory.errors import InputError
+from rtdtheory.io.coordinates import state_coordinates
+from rtdtheory.io.matrices import load_features
+from rtdtheory.io.tables import read_id
+from rtdtheory.model import features
+from rtdtheory.numerics.numbers import Array
+
+_WHITENED = "whitened:"
+
+
+@dataclass(frozen=True)
+class _Family:
+    build: Callable[..., Array]  # takes the coordinates and then the numbers after the colon
+    most_numbers: int
+    usage: str
+
+
+_FAMILIES = {
+    "chebyshev": _Family(features.chebyshev, 1, "chebyshev:DEGREE, as in chebyshev:2"),
+    "radial": _Family(features.radial, 2, "radial:CENTRES or radial:CENTRES,WIDTH, as in radial:5"),
+    "tiles": _Family(features.tiles, 2, "tiles:TILES or tiles:TILES,TILINGS, as in tiles:4"),
+    "fourier": _Family(features.fourier, 1, "fourier:ORDER, as in fourier:3"),
+}
+
+
+@dataclass(frozen=True)
+class FeatureSpec:
+    """Text that names features. A file's path in it is relative to `folder`.
+
+    `tabular` and `polynomial:D` always mean themselves. Any other text means a file if one of that name exists.
+    """
+
+    text: str
+    folder: Path = Path()
+
+    @property
+    def file(self) -> str | None:
+        """The file that the features are read from, if any."""
+        return self._unwhitened._own_file
+
+    @property
+    def whitened(self) -> bool:
+        return self.text.startswith(_WHITENED) and self._own_file is None
+
+    def build(self, states: Sequence[Hashable], coordinates: str | None = None) -> Any:
+        """Return the features before any whitening, or None for a table. `coordinates` is a file or a grid's shape."""
+        spec = self._unwhitened
+        name, _, listed = spec.text.partition(":")
+        if spec.file is None and name in _FAMILIES:
+            family = _FAMILIES[name]
+            numbers = [read_id(number.strip()) for number in listed.split(",")]
+            if len(numbers) > family.most_numbers or not isinstance(numbers[0], int):
+                raise InputError(f"The features {self.text:.200} are not valid. Write {family.usage}.")
+            return family.build(state_coordinates(states, coordinates), *numbers)
+
+        refuse_coordinates(coordinates)
+        if spec.text == "tabular":
+            return features.tabular(len(states)) if self.whitened else None
+        if spec._degree is not None:
+            return features.polynomial(len(states), spec._degree)
+        if spec.file is None:
+            raise InputError(
+                f"The features {self.text:.200} are not tabular, chebyshev:D, radial:K, tiles:K, fourier:K, "
+                "polynomial:D (as in chebyshev:2), or a file that exists. Any of those may follow whitened:."
+            )
+        return load_features(spec.file, states)
+
+    @property
+    def _unwhitened(self) -> "FeatureSpec":
+        return replace(self, text=self.text.removeprefix(_WHITENED)) if self.whitened else self
+
+    @property
+    def _degree(self) -> int | None:
+        """The D of `polynomial:D`."""
+        name, _, degree = self.text.partition(":")
+        return int(degree) if name == "polynomial" and degree.isdecimal() and len(degree) < 10 else None
+
+    @property
+    def _own_file(self) -> str | None:
+        if self.text in ("", "tabular") or self._degree is not None:
+            return None
+        path = str(self.folder / self.text)
+        return path if os.path.exists(path) else None
+
+
+def refuse_coordinates(coordinates: str | None) -> None:
+    """Refuse coordinates that the features would not use."""
+    if coordinates is not None:
+        raise InputError(
+            "--coordinates applies only to chebyshev, radial, tiles and fourier features. "
+            "Leave it out, or choose one of those, as in --features chebyshev:2."
+        )
