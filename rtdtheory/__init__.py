@@ -12,11 +12,12 @@ from rtdtheory.errors import refuse_if_not_coherent as _refuse_if_not_coherent
 if TYPE_CHECKING:
     from rtdtheory import examples, fleet
     from rtdtheory.analysis.approximation import approximation
+    from rtdtheory.analysis.forecast.prediction import forecast
     from rtdtheory.analysis.improvement import approximate_policy_iteration
     from rtdtheory.analysis.stability.ranges import certified_ranges
     from rtdtheory.analysis.stability.roots import all_solutions
     from rtdtheory.analysis.stability.verdict import certify
-    from rtdtheory.analysis.verdict import verify
+    from rtdtheory.analysis.verify.verification import verify
     from rtdtheory.equations import operators
     from rtdtheory.equations.control import optimize
     from rtdtheory.equations.solution import solve
@@ -57,7 +58,7 @@ __all__ = [  # noqa: RUF022
     "Kusuoka", "EVaR", "Expectile", "L1Ball", "L2Ball", "ChiSquareBall", "WassersteinBall", "Mixture", "Sampled",
     "RiskMeasure", "from_distortion", "from_envelope", "from_function",
     "kappa", "kappa_formula", "most_risk_averse", "Multikernel",
-    "solve", "operators", "td", "StepSizes", "Box", "Ball", "verify", "Simulator", "td_on_simulator",
+    "solve", "operators", "td", "StepSizes", "Box", "Ball", "forecast", "verify", "Simulator", "td_on_simulator",
     "certify", "certified_ranges", "all_solutions", "optimize", "approximate_policy_iteration",
     "approximation", "sweep", "fleet", "plots", "write_report",
     "RtdError", "InputError", "AxiomError", "NoSolutionError", "SolverError",
@@ -77,7 +78,8 @@ _HOMES = {
     "analysis.stability.ranges": ("certified_ranges",),
     "analysis.stability.roots": ("all_solutions",),
     "analysis.stability.verdict": ("certify",),
-    "analysis.verdict": ("verify",),
+    "analysis.forecast.prediction": ("forecast",),
+    "analysis.verify.verification": ("verify",),
     "equations.solution": ("solve",),
     "io.files": ("load", "save"),
     "io.gymnasium": ("from_gymnasium",),

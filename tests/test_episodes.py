@@ -104,7 +104,7 @@ def test_bairds_example_diverges():
     result = rt.certify(baird)
     assert (result.verdict, result.evidence) == ("fails", "exact")
     assert_sound(baird, result)
-    assert rt.verify(replace(baird, weights=None)).verdict == "converged"
+    assert "episodic()" in rt.verify(replace(baird, weights=None)).reason
 
 
 def test_weights_of_ones_own():

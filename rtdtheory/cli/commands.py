@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rtdtheory.analysis.forecast.prediction import forecast
 from rtdtheory.analysis.improvement import approximate_policy_iteration
 from rtdtheory.analysis.stability.ranges import certified_ranges
 from rtdtheory.analysis.stability.verdict import certify
-from rtdtheory.analysis.verdict import verify
+from rtdtheory.analysis.verify.verification import verify
 from rtdtheory.cli.inputs import read_settings, require_fresh
 from rtdtheory.cli.output import Answer, progress_bar
 from rtdtheory.equations.control import optimize
@@ -55,8 +56,16 @@ def _answer(flags: Namespace) -> Answer:
         from rtdtheory.cli import studies
 
         return studies.fleet(flags) if flags.command == "fleet" else studies.sweep(flags)
-    commands = {"kappa": _kappa, "solve": _solve, "verify": _verify, "optimize": _optimize, "certify": _certify}
-    return (commands | {"report": _report})[flags.command](read_settings(flags), flags)
+    commands = {
+        "kappa": _kappa,
+        "solve": _solve,
+        "forecast": _forecast,
+        "verify": _verify,
+        "optimize": _optimize,
+        "certify": _certify,
+        "report": _report,
+    }
+    return commands[flags.command](read_settings(flags), flags)
 
 
 def _kappa(settings: Settings, flags: Namespace) -> Answer:
@@ -86,6 +95,18 @@ def _solve(settings: Settings, flags: Namespace) -> Answer:
     return Answer(0, result, lambda: [sections.problem(problem), *sections.solution(result, rewards=rewards)])
 
 
+def _forecast(settings: Settings, flags: Namespace) -> Answer:
+    problem = settings.problem(flags.exact)
+    result = forecast(
+        problem,
+        exact=flags.exact,
+        relative_tolerance=flags.relative_tolerance,
+        absolute_tolerance=flags.absolute_tolerance,
+    )
+    status = 0 if result.covariance is not None else 1
+    return Answer(status, result, lambda: [sections.problem(problem), *sections.forecast(result)])
+
+
 def _verify(settings: Settings, flags: Namespace) -> Answer:
     problem = settings.problem(flags.exact)
     distortion = (
@@ -98,6 +119,7 @@ def _verify(settings: Settings, flags: Namespace) -> Answer:
             None if flags.target is None else flags.target.split(","),
             exact=flags.exact,
             relative_tolerance=flags.relative_tolerance,
+            absolute_tolerance=flags.absolute_tolerance,
             budget=flags.budget,
             threads=flags.threads,
             progress=progress,

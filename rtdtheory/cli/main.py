@@ -13,6 +13,7 @@ from rtdtheory.errors import InputError, RtdError
 
 _COMMANDS = {
     "verify": "find kappa and the fixed point, and check that simulated TD lands on it",
+    "forecast": "predict how fast TD converges, and name what holds it back, without simulating",
     "kappa": "compute the distortion coefficient and the discounts that the theorems allow",
     "solve": "solve the projected equation, or the tabular one",
     "optimize": "find the policy of least nested risk",
@@ -50,10 +51,11 @@ def build_parser() -> argparse.ArgumentParser:
     add = commands["kappa"].add_mutually_exclusive_group().add_argument
     add("--formula", action="store_true", help="give kappa as a formula in the least probability")
     add("--most-risk-averse", metavar="PARAMETER", help="vary this parameter as far as the theorems allow")
+    for name in ("verify", "forecast"):
+        _add_tolerances(commands[name].add_argument)
     add = commands["verify"].add_argument
     add("--target", metavar="R0,R1,...", help="coefficients to test in place of the fixed point")
     add("--budget", type=float, metavar="STEPS", help="the most steps to spend, over all runs")
-    add("--relative-tolerance", default="0.01", metavar="SHARE", help="of the problem's own scale (default 0.01)")
     add("--threads", type=int, metavar="N", help="default: all cores; the result is the same")
     add = commands["optimize"].add_argument
     add("--method", choices=("policy_iteration", "value_iteration"), default="policy_iteration")
@@ -89,6 +91,11 @@ def _add_problem(add: Any) -> None:
     add("--layout", metavar="AXES", help="of an array in an .npz file, such as action,state,next")
     add("--rescale", action="store_true", help="divide each row of probabilities by its sum")
     add("--outcome", metavar="ID", help="which model to take from a file with an idoutcome column")
+
+
+def _add_tolerances(add: Any) -> None:
+    add("--relative-tolerance", default="0.01", metavar="SHARE", help="of the problem's own scale (default 0.01)")
+    add("--absolute-tolerance", metavar="ERROR", help="in the units of the values (default: 2 %% of their scale)")
 
 
 def _add_report(add: Any) -> None:

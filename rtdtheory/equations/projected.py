@@ -63,11 +63,22 @@ def float_solutions(equation: ProjectedEquation, *, unique: bool) -> Iterator[Ar
     for attempt in range(_RESTARTS):
         offset = rng.standard_normal(len(centre)) * scale * 10.0 ** (attempt % 5 - 2)
         x = _newton(equation, centre + offset * (attempt > 0), rounds=60 if unique else 6 if attempt == 0 else 1)
-        # A point so far away that the costs vanish in its sums can have a residual of 0.
-        if x is None or EPSILON * np.linalg.norm(x) > 1e-10 * scale:
-            continue
-        if np.linalg.norm(equation.residual(x)) <= (1e-10 + 10 * equation.noise) * scale:
+        if x is not None and _solves(equation, x):
             yield x
+
+
+def solution_near(equation: ProjectedEquation, values: Array) -> Array | None:
+    """Return the coefficients of the solution that Newton's method finds from these values, if it finds one."""
+    x, _ = _descend(equation, equation.coordinates(values))
+    return equation.basis.to_coefficients @ x if _solves(equation, x) else None
+
+
+def _solves(equation: ProjectedEquation, x: Array) -> bool:
+    scale = equation.value_scale
+    # A point so far away that the costs vanish in its sums can have a residual of 0.
+    if EPSILON * np.linalg.norm(x) > 1e-10 * scale:
+        return False
+    return bool(np.linalg.norm(equation.residual(x)) <= (1e-10 + 10 * equation.noise) * scale)
 
 
 def _newton(equation: ProjectedEquation, x: Array, *, rounds: int) -> Array | None:

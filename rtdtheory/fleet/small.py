@@ -5,7 +5,7 @@ from typing import Any
 
 from rtdtheory.analysis.approximation import Approximation, approximation
 from rtdtheory.analysis.stability.verdict import Certification, certify
-from rtdtheory.analysis.verdict import Verification, verify
+from rtdtheory.analysis.verify.verification import Verification, verify
 from rtdtheory.equations.solution import solve
 from rtdtheory.fleet import instances, listed
 from rtdtheory.fleet.learning import PAPERS_MEASURE

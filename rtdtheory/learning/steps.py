@@ -36,6 +36,13 @@ class StepSizes:
     def __call__(self, t: Any) -> Any:
         return self.initial * (1 + t * (1 / self.delay)) ** -self.power
 
+    def total(self, t: Any) -> Any:
+        """Return the sum of the first t step sizes, taken as an integral. It is the time of the mean dynamics."""
+        stretch = np.log1p(t / self.delay)
+        if self.power != 1:
+            stretch = np.expm1((1 - self.power) * stretch) / (1 - self.power)
+        return self.initial * self.delay * stretch
+
 
 def read_schedule(given: Any) -> Schedule:
     """Accept `StepSizes`, one constant step, or any function of the step's number t."""

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.analysis.approximation import Approximation
+from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.analysis.improvement import Improvement
 from rtdtheory.analysis.stability.ranges import Ranges
 from rtdtheory.analysis.stability.verdict import Certification
-from rtdtheory.analysis.verdict import Verification
+from rtdtheory.analysis.verify.verification import Verification
 from rtdtheory.equations.control import Optimum
 from rtdtheory.equations.solution import Solution
 from rtdtheory.fleet.experiment import Study
@@ -45,6 +46,8 @@ def sections_of(result: Any) -> list[Section]:
             return [sections.approximation(result), [sections.fitted_values(result)]]
         case Verification():
             return sections.verdict(result)
+        case Forecast():
+            return sections.forecast(result)
         case Certification():
             return stability_sections.certification(result)
         case Ranges():

@@ -1,7 +1,7 @@
 """What each result means, in plain sentences."""
 
 from rtdtheory.analysis.stability.verdict import Certification
-from rtdtheory.analysis.verdict import Verification
+from rtdtheory.analysis.verify.verification import Verification
 from rtdtheory.equations.solution import Solution
 from rtdtheory.problem import Conditions, Problem
 from rtdtheory.report.blocks import number

@@ -15,8 +15,8 @@ from rtdtheory import __version__
 from rtdtheory.analysis.approximation import approximation
 from rtdtheory.analysis.stability.roots import read_clock
 from rtdtheory.analysis.stability.verdict import certify
-from rtdtheory.analysis.trial import LEAST_BUDGET
-from rtdtheory.analysis.verdict import verify
+from rtdtheory.analysis.verify.budgets import LEAST_BUDGET
+from rtdtheory.analysis.verify.verification import verify
 from rtdtheory.equations.solution import solve
 from rtdtheory.errors import InputError, NoSolutionError, NotRationalError, RtdError, SolverError
 from rtdtheory.numerics.numbers import NumberLike, read_count, show

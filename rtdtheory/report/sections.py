@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.analysis.approximation import Approximation
+from rtdtheory.analysis.coverage import coverage_sentence
+from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.analysis.improvement import Improvement
 from rtdtheory.analysis.stability.verdict import Certification
-from rtdtheory.analysis.verdict import Verification
+from rtdtheory.analysis.verify.verification import Verification
 from rtdtheory.equations.control import Optimum
 from rtdtheory.equations.solution import NOT_UNIQUE, Solution, solve
 from rtdtheory.errors import AxiomError, RtdError
@@ -24,6 +26,8 @@ from rtdtheory.risk.inverse import Limit
 from rtdtheory.risk.kappa import Kappa, Witness
 
 _TESTED = ("converged", "refuted")
+_LARGEST_SHOWN_MATRIX = 8
+_EVIDENCE = {"exact": "exact", "numerical": "in floats", "estimated": "estimated from random samples"}
 
 
 def model(given: Chain | MDP, risk: RiskMeasure) -> Section:
@@ -181,15 +185,67 @@ def verdict(result: Verification, given: Problem | None = None, fractions: Array
     if result.distance is not None and result.verdict != "diverged":
         margin = f"± {number(result.radius, 2)}, tolerance {number(result.tolerance, 3)}"
         distances.append(("the fixed point" if own else "the target", number(result.distance, 3), margin))
+        in_values = f"tolerance {number(result.absolute_tolerance, 3)}"
+        distances.append(("the same, in the values' units", number(result.value_error, 3), in_values))
     for rival in result.rivals:
         remark = "it has no solution" if rival.distance is None else "separated" if rival.separated else "not separated"
         distances.append((f"rival: {rival.name}", number(rival.distance, 3), remark))
-    evidence = f"The evidence is statistical, at {100 * result.confidence:g} % confidence."
+    conclusion = [result.reason, coverage_sentence(result.states_covered, result.states)]
+    if result.verdict in _TESTED or result.rest_point != "open":
+        conclusion.append(f"The evidence is statistical, at {100 * result.confidence:g} % confidence.")
     return [
         [runs, _columns(_coefficient_names(len(result.estimate), states), columns)],
         [table(distances)] if len(distances) > 1 else [],
         notes(result.notes),
-        [f"Verdict: {result.verdict}", Paragraph(result.reason + f" {evidence}" * (result.verdict in _TESTED))],
+        _bottleneck(result.forecast) if _worth_naming(result) else [],
+        _rest_point(result),
+        [f"Verdict: {result.verdict}", Paragraph(" ".join(conclusion))],
+    ]
+
+
+def _worth_naming(result: Verification) -> bool:
+    """An inconclusive verdict names the bottleneck in its reason."""
+    stands_out = result.forecast.cause not in ("noise", "none")
+    return stands_out and result.forecast.steps is not None and result.verdict != "inconclusive"
+
+
+def _bottleneck(result: Forecast) -> Section:
+    return [f"Bottleneck: {result.cause.replace('_', ' ')}", Paragraph(result.bottleneck)]
+
+
+def _rest_point(result: Verification) -> Section:
+    test = result.rest_test
+    words = test.reason
+    if test.steps:
+        words += f" After {test.steps:,} steps, its zero is {number(test.distance, 3)} ± {number(test.radius, 2)} away."
+    return [f"Rest point: {result.rest_point}", Paragraph(words)]
+
+
+def forecast(result: Forecast) -> list[Section]:
+    if result.steps is None:
+        return [notes(result.notes), _bottleneck(result)]
+    speed = [
+        ("slowest rate of the mean dynamics", number(result.rates[0], 3), "per unit of Σγ"),
+        ("fastest rate", number(result.rates[-1], 3), ""),
+        ("largest stable constant step", upper_limit(result.largest_step, 3), "noise may need a smaller one"),
+        ("steps for verify", f"{result.steps:.1e}", f"at a tolerance of {number(result.tolerance, 3)}"),
+        ("steps for the noise alone", f"{result.noise_steps:.1e}", ""),
+        ("draws for verify", f"{result.draws:.1e}", ""),
+    ]
+    return [_covariance(result), ["Speed", table(speed, head=False)], notes(result.notes), _bottleneck(result)]
+
+
+def _covariance(result: Forecast) -> Section:
+    if result.covariance is None or result.evidence is None:
+        return ["There is no covariance.", Paragraph(str(result.reason))]
+    names = _coefficient_names(len(result.covariance), None)
+    columns = {name: (column, 6) for name, column in zip(names[1:], result.covariance, strict=True)}
+    if len(columns) > _LARGEST_SHOWN_MATRIX:
+        columns = {"diagonal": (result.covariance.diagonal(), 6)}
+    return [
+        f"The mean of T iterates has the covariance V/T, for large T. V ({_EVIDENCE[result.evidence]}):",
+        _columns(names, dict(columns)),
+        f"So its values are off by about {number(result.error, 3)}/√T, as a root mean square under q.",
     ]
 
 

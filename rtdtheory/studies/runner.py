@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from rtdtheory.analysis.verdict import cores
+from rtdtheory.analysis.verify.budgets import cores
 from rtdtheory.errors import InputError, SolverError
 from rtdtheory.numerics.numbers import read_count
 from rtdtheory.studies.store import Store

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.analysis.stability.verdict import certify
-from rtdtheory.analysis.verdict import verify
+from rtdtheory.analysis.verify.verification import verify
 from rtdtheory.errors import InputError, SolverError, TooLargeError
 from rtdtheory.io.expression import parse_risk
 from rtdtheory.io.settings import resampled

@@ -4,21 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtdtheory.analysis.rivals import neighbours
+from rtdtheory.analysis.forecast.field import MeanField
+from rtdtheory.analysis.forecast.norms import Norms
 from rtdtheory.analysis.stability.roots import ListedSolution
-from rtdtheory.analysis.verdict import default_budget
-from rtdtheory.analysis.yardstick import Yardstick
-from rtdtheory.equations.operators import U_bar, jacobian
+from rtdtheory.analysis.verify.budgets import default_budget
+from rtdtheory.analysis.verify.rivals import neighbours
+from rtdtheory.equations.operators import U_bar
 from rtdtheory.errors import InputError
+from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.steps import default_steps, read_schedule, slowest_rate
 from rtdtheory.learning.td import td
-from rtdtheory.learning.trajectory import Learner, Trajectory
+from rtdtheory.learning.trajectory import Trajectory
 from rtdtheory.numerics.numbers import Array, as_floats, read_array, read_count, read_seed
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, ORANGE, PALE
 from rtdtheory.report.plots.pieces import pieces
-from rtdtheory.report.plots.solutions import is_unstable, listed_or_none, solution_or_none
+from rtdtheory.report.plots.solutions import is_unstable, listed_or_none, rates_at, solution_or_none
 
 _STARTS = np.array([[0.08, 0.1], [0.92, 0.9], [0.1, 0.9], [0.9, 0.1]])  # in the window
 _RIVAL_MARKERS = {"trace": "s", "risk-neutral": "^", "unsampled": "D"}
@@ -96,7 +98,7 @@ def _window(problem: Problem, points: list[Array], size: int) -> tuple[Array, Ar
     """Hold the points and the origin, where the pieces meet if costs depend on the state alone."""
     held, units = np.array([np.zeros(size), *points]), abs(problem._features(False)).max(axis=0)
     units[units == 0] = 1
-    reach = (np.ptp(held, axis=0) * units).max() or Yardstick(problem).cost_scale
+    reach = (np.ptp(held, axis=0) * units).max() or Norms(MeanField(problem)).largest_cost
     margin = np.maximum(0.6 * np.ptp(held, axis=0), 0.25 * reach / units)
     return held.min(axis=0) - margin, held.max(axis=0) + margin
 
@@ -125,10 +127,7 @@ def _paths(problem: Problem, low: Array, high: Array, rng: np.random.Generator, 
     steps = _default_steps(Learner(problem)) if steps is None else read_count(steps, "steps")
     rate = slowest_rate(problem)
     if (r := solution_or_none(problem)) is not None:
-        rates = Yardstick(problem).rates(jacobian(problem, r)) / (
-            1 - float(problem.discount * problem.trace_decay) or 1
-        )
-        rate = max(abs(rates.real).min(), rate / 20)
+        rate = max(abs(rates_at(problem, r).real).min(), rate / 20)
     step = min(default_steps(problem).initial / 2, 5 / (rate * steps))
     starts = low + _STARTS[: 2 * len(low), : len(low)] * (high - low)
     runs = [

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.analysis.approximation import approximation as compare
+from rtdtheory.analysis.forecast.field import MeanField
 from rtdtheory.analysis.stability.roots import ListedSolution, all_solutions
-from rtdtheory.analysis.yardstick import Yardstick
-from rtdtheory.equations.operators import jacobian
 from rtdtheory.equations.solution import solve
 from rtdtheory.errors import InputError, NoSolutionError, RtdError, SolverError
 from rtdtheory.numerics.numbers import Array
@@ -36,9 +35,15 @@ def listed_or_none(problem: Problem) -> list[ListedSolution] | None:
     return None
 
 
+def rates_at(problem: Problem, r: Array) -> Array:
+    """Return the eigenvalues of the mean dynamics on a piece that holds r."""
+    field = MeanField(problem)
+    return field.eigenvalues(field.jacobian(field.slopes(field.coordinates(r))))
+
+
 def is_unstable(problem: Problem, r: Array) -> bool:
     """Judge in floats, by the Jacobian of a piece that holds r. `certify` gives a proof."""
-    rates = Yardstick(problem).rates(jacobian(problem, r))
+    rates = rates_at(problem, r)
     return bool(len(rates) and rates.real.min() < -1e-9 * abs(rates).max())
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from rtdtheory.analysis.yardstick import Yardstick
+from rtdtheory.analysis.forecast.norms import DISTANCE
+from rtdtheory.analysis.forecast.outlook import Setting
 from rtdtheory.equations.solution import solve
 from rtdtheory.errors import NoSolutionError, SolverError
 from rtdtheory.numerics.numbers import Array
@@ -22,16 +23,16 @@ class Rival:
     separated: bool  # it is farther than the tolerance, with confidence
 
 
-def rivals(problem: Problem, yardstick: Yardstick, estimate: Array, reach: float) -> tuple[Rival, ...]:
-    """Measure each rival against the estimate. One within `reach` of it is not separated."""
+def rivals(setting: Setting, estimate: Array, reach: float) -> tuple[Rival, ...]:
+    """Measure each rival against the estimate, given in coordinates. One within `reach` of it is not separated."""
     found = []
-    for name, rival in neighbours(problem):
+    for name, rival in neighbours(setting.problem):
         try:
             point = solve(rival).coefficients
         except (NoSolutionError, SolverError):
             found.append(Rival(name=name, coefficients=None, distance=None, separated=True))
         else:
-            distance = float(yardstick.size(estimate - point))
+            distance = float(setting.norms.of(estimate - setting.field.coordinates(point))[DISTANCE])
             found.append(Rival(name=name, coefficients=point, distance=distance, separated=distance > reach))
     return tuple(found)
 

@@ -1,0 +1,114 @@
+"""The mean update of TD(λ), in coordinates that are free of the features' units."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.errors import SolverError
+from rtdtheory.numerics.basis import Basis, feature_basis
+from rtdtheory.numerics.linalg import product, resolvent
+from rtdtheory.numerics.numbers import Array, scalar
+from rtdtheory.problem import Problem
+
+_LEAST_WEIGHT = 1e-200  # a rarer state counts as never visited, as products of such weights leave the floats
+
+
+class MeanField:
+    """TD's values are Ψx, where Ψ is a basis of the features. A step moves x by −γ·gains·z·d̃.
+
+    Here d̃ is the temporal difference (16), and z the trace (35) of Ψ. In floats Ψ is orthonormal under q, so
+    |x| = ‖Ψx‖_q, and the features' scale shows in the gains alone. Arrays over states hold the visited ones only.
+    """
+
+    def __init__(self, problem: Problem, exact: bool = False) -> None:
+        self.problem = problem
+        self.exact = exact
+        self.rows = problem._rows(exact)
+        self.outcomes = self.rows.outcomes
+        self.discount = scalar(problem.discount, exact)
+        self.decay = self.discount * scalar(problem.trace_decay, exact)
+        self.features = problem._features(exact)
+
+        weights = problem._q(exact)
+        if not exact:
+            weights = np.where(weights < _LEAST_WEIGHT, 0, weights)
+        self.visited = np.flatnonzero(weights > 0)
+        self.q = weights[self.visited]
+        self.transitions = self.between_states(self.outcomes.probability)
+
+        self.basis = feature_basis(self.features, weights)
+        if not exact:
+            self.basis, self.gains = self._along_principal_axes(self.basis)
+        self.psi = self.basis.functions[self.visited]
+        self.traces = resolvent(self.transitions.T, self.decay, self.q[:, None] * self.psi)  # E[z; state i]
+
+    def _along_principal_axes(self, basis: Basis) -> tuple[Basis, Array]:
+        """Turn the basis so that each coordinate has a gain of its own. Those are the eigenvalues of ΦᵀQΦ.
+
+        Jacobi's method finds even the smallest of them to full relative accuracy.
+        """
+        from scipy.linalg.lapack import dgejsv
+
+        overlaps = (self.features[self.visited].T * self.q) @ basis.functions[self.visited]
+        workspace = 10 * (len(overlaps) + 10) + 2 * basis.rank**2
+        right_vectors_only = {"joba": 2, "jobu": 3, "jobv": 0, "jobr": 0, "jobt": 0, "jobp": 0}
+        singular, _, axes, work, _, failed = dgejsv(overlaps, lwork=workspace, **right_vectors_only)
+        if failed:
+            raise SolverError("The features' principal axes were not found. Scale the features to a like size.")
+        gains = (singular * (work[0] / work[1])) ** 2
+        return Basis(basis.functions @ axes, basis.to_coefficients @ axes), gains
+
+    @cached_property
+    def _from_coefficients(self) -> Array:
+        return (self.psi.T * self.q) @ self.features[self.visited]
+
+    def coordinates(self, coefficients: Array) -> Array:
+        """Return the x of these coefficients, or of each row of them. This is for floats."""
+        return coefficients @ self._from_coefficients.T
+
+    def coefficients(self, x: Array) -> Array:
+        """Return the coefficients of least norm that give the values Ψx."""
+        return x @ self.basis.to_coefficients.T
+
+    def between_states(self, per_outcome: Array) -> Any:
+        """Add up numbers on outcomes into a matrix over the visited states. Terminal outcomes are left out."""
+        matrix = self.outcomes.matrix(per_outcome)
+        return matrix if len(self.visited) == matrix.shape[0] else matrix[self.visited][:, self.visited]
+
+    def ahead(self, factor: Any, columns: Array) -> Array:
+        """Return Σ_k factor^k P^k columns: what is yet to come in the episode, from each state."""
+        from scipy import sparse
+
+        if self.exact or not factor:
+            return resolvent(self.transitions, factor, columns)
+        # Scaled by √q, a huge number on a rare state does not round away those on the common ones.
+        root = np.sqrt(self.q)
+        scaled = sparse.diags_array(root) @ self.transitions @ sparse.diags_array(1 / root)
+        return (resolvent(scaled, factor, (columns.T * root).T).T / root).T
+
+    def costs_to_go(self, x: Array) -> Array:
+        """Return cost + α·(the value of the next state), for every outcome."""
+        return self.outcomes.cost + self.discount * self.outcomes.future(self.basis.functions @ x)
+
+    def differences(self, x: Array) -> Array:
+        """Return the mean of the temporal difference in each state."""
+        return self.psi @ x - self.rows.values(self.costs_to_go(x))[self.visited]
+
+    def mean_update(self, x: Array) -> Array:
+        """Return E[z·d̃], which is Ū of (39) without its factor 1 − λα."""
+        return self.traces.T @ self.differences(x)
+
+    def slopes(self, x: Array) -> Array:
+        """Return (I − αM)Ψ, the derivative of the differences on a piece that holds x."""
+        worst_case = self.between_states(self.rows.worst_cases(self.costs_to_go(x)))
+        return self.psi - self.discount * (worst_case @ self.psi)
+
+    def jacobian(self, slopes: Array) -> Array:
+        """Return A = ΨᵀQ(I − λαP)⁻¹(I − αM)Ψ, the derivative of the mean update."""
+        return product(self.traces.T, slopes)
+
+    def eigenvalues(self, jacobian: Array) -> Array:
+        """Return those of the mean dynamics, per unit of Σγ, with the least real part first."""
+        root = np.sqrt(self.gains)
+        return np.sort_complex(np.linalg.eigvals(root[:, None] * jacobian * root))

@@ -1,0 +1,51 @@
+"""How far noise can take an average of T steps, by the model."""
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.linearisation import covariance_of_average
+from rtdtheory.analysis.forecast.noise import UpdateNoise
+from rtdtheory.analysis.forecast.norms import Norms
+from rtdtheory.numerics.numbers import EPSILON, Array
+
+CONFIDENCE = 0.999
+# The normal quantile for that confidence, shared out over 100 looks. The runs double in length every second look.
+# It is applied as if all the variance lay in one direction, which is the worst case.
+QUANTILE = 4.42
+ENOUGH_EVENTS = 30  # for a normal approximation
+
+
+class Radius:
+    """The confidence radius of an average, in both norms: a normal part, the events too few for it, and rounding."""
+
+    def __init__(self, noise: UpdateNoise, inverse: Array, norms: Norms, x: Array) -> None:
+        field, outcomes = noise.field, noise.field.outcomes
+        self.deviation = norms.of_covariance(covariance_of_average(inverse, noise))  # over √T, the standard error
+
+        # An event is that an outcome is drawn. Its jump is what it then adds to the sum of the iterates.
+        impact = np.zeros((outcomes.rows, 2))
+        impact[field.visited] = norms.of(field.traces @ inverse.T / field.q[:, None])
+        self.jumps = impact[outcomes.row] * abs(noise.with_move / outcomes.probability)[:, None]
+        self.frequencies = norms.frequencies * np.minimum(noise.plug_in.draws[outcomes.row], 1 / outcomes.probability)
+        self._largest_first = [self._accumulated(jumps) for jumps in self.jumps.T]
+
+        magnitudes = abs(field.basis.functions) @ abs(x)
+        rounded = magnitudes[outcomes.row] + abs(outcomes.cost)
+        self._rounding = 4 * EPSILON * (norms.frequencies * rounded) @ impact[outcomes.row]
+
+    def _accumulated(self, jumps: Array) -> tuple[Array, Array]:
+        """From the largest jump down, add up the events' frequencies, and their contributions to the average."""
+        order = np.argsort(-jumps)
+        frequencies = self.frequencies[order]
+        return np.cumsum(np.append(0, frequencies)), np.cumsum(np.append(0, frequencies * jumps[order]))
+
+    def of_too_few(self, steps: float) -> Array:
+        """Return the whole contribution of the largest jumps, as many as are expected `ENOUGH_EVENTS` times in all.
+
+        So an outcome that matters holds up the verdict until it has been drawn often, however small its variance.
+        """
+        return np.array([np.interp(ENOUGH_EVENTS / steps, *accumulated) for accumulated in self._largest_first])
+
+    def at(self, steps: float, observed: Array | float = 0.0) -> Array:
+        """Return the radius after this many averaged steps. The runs' `observed` standard error counts if larger."""
+        standard_error = np.maximum(self.deviation / np.sqrt(steps), observed)
+        return QUANTILE * standard_error + self.of_too_few(steps) + self._rounding

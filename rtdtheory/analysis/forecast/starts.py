@@ -1,0 +1,22 @@
+"""Where the runs start. It depends on the costs and the features, and on no solution."""
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.field import MeanField
+from rtdtheory.analysis.forecast.norms import Norms
+from rtdtheory.numerics.basis import feature_basis
+from rtdtheory.numerics.numbers import Array
+
+
+class RandomStarts:
+    """Normal around 0, with values about as large as the true ones can be, on rare states as on common ones."""
+
+    def __init__(self, field: MeanField, norms: Norms) -> None:
+        even = np.full(len(field.visited), 1 / len(field.visited))
+        basis = feature_basis(field.features[field.visited], even)
+        largest_value = norms.largest_cost / norms.forgetting
+        self._axes = basis.to_coefficients * largest_value / np.sqrt(basis.rank)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Return coefficients, one row for each start."""
+        return rng.standard_normal((count, self._axes.shape[1])) @ self._axes.T

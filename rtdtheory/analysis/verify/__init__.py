@@ -1,0 +1,1 @@
+"""`verify`: simulated TD, judged by what the model says that a run must have seen."""

@@ -1,0 +1,39 @@
+"""How much `verify` may spend. A budget in steps, and not in seconds, keeps the result reproducible."""
+
+import os
+
+from rtdtheory.learning.learner import Learner
+from rtdtheory.risk.combinations import leaves
+from rtdtheory.risk.user_envelope import UserEnvelope
+
+LEAST_BUDGET = 2**14
+
+# Each is at most a few minutes' work.
+_COMPILED = 2**32
+_PLAIN_PYTHON = 2**23
+_A_PROGRAM_A_STEP = 2**17
+
+_REST_POINT = 2**32
+_LEAST_FOR_REST_POINT = 2**24  # a fraction of a second
+
+
+def default_budget(learner: Learner) -> int:
+    if learner.compiled:
+        return _COMPILED
+    measures = {id(measure): measure for measure in learner.sampler.measures}.values()
+    solves_programs = any(isinstance(leaf, UserEnvelope) for own in measures for leaf, _ in leaves(own))
+    return _A_PROGRAM_A_STEP if solves_programs else _PLAIN_PYTHON
+
+
+def glimpse(learner: Learner) -> int:
+    """Return the steps that are run even if they cannot decide, for an estimate and to see a quick blow-up."""
+    return default_budget(learner) // 2**11
+
+
+def rest_point_budget(budget: int | None) -> int:
+    """Its steps are cheap for every measure, so it has a budget of its own."""
+    return _REST_POINT if budget is None else max(budget, _LEAST_FOR_REST_POINT)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

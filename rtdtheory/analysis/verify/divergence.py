@@ -1,0 +1,93 @@
+"""Is a blow-up real? It is if the mean dynamics, which TD follows as its steps shrink, run away from the same start.
+
+A step that is too large, or an error that grows for a while before it falls, makes the runs look the same.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.field import MeanField
+from rtdtheory.numerics.numbers import Array
+
+# Both are multiples of the largest size that a run is expected to reach.
+BLOW_UP = 1e3  # a run this large has blown up
+_FOR_EVER = 1e15  # mean dynamics that get this large do not come back
+
+_MOST_STEPS = 5000
+_PATIENCE = 200  # steps without a new record of size, after which the path is taken to be bounded
+_RECORD = 1.01
+
+# Both are shares of the size of the point.
+_LONGEST_MOVE = 0.4  # so that a step passes through few pieces
+_ERROR_PER_STEP = 1e-3
+_LONGEST_STEP = 1e15  # times the fastest time scale; no run lasts so long
+
+
+class Flow(NamedTuple):
+    """What the mean dynamics do from one start."""
+
+    runs_away: bool
+    peak: float  # the largest ‖·‖_q on the way
+    time_to_blow_up: float  # in units of Σγ
+    end: Array
+
+
+def follow(field: MeanField, start: Array, expected_size: float) -> Flow:
+    """Integrate dx/dτ = −gains·E[z·d̃] until it is far beyond the expected size, or has stopped growing."""
+    peak = float(np.linalg.norm(start))
+    time_to_blow_up = 0.0
+    since_record = 0
+    x = start
+    for time, x in islice(_path(field, start), _MOST_STEPS):
+        if peak < BLOW_UP * expected_size:
+            time_to_blow_up = time
+        since_record += 1
+        if (size := float(np.linalg.norm(x))) > _RECORD * peak:
+            peak, since_record = size, 0
+        if peak > _FOR_EVER * expected_size:
+            return Flow(True, peak, time_to_blow_up, x)
+        if since_record > _PATIENCE:
+            return Flow(False, peak, time_to_blow_up, x)
+    spirals_out = peak > BLOW_UP * expected_size and np.linalg.norm(x) > peak / BLOW_UP
+    return Flow(bool(spirals_out), peak, time_to_blow_up, x)
+
+
+def _path(field: MeanField, x: Array) -> Iterator[tuple[float, Array]]:
+    """Yield the time and the point after each attempt at a step.
+
+    Each step solves the linear dynamics of its piece exactly. So stiffness costs nothing, and no numerical growth or
+    damping can pass for the real one.
+    """
+    time = 0.0
+    shortest = step = 0.01 / field.gains.max()
+    velocity = -field.gains * field.mean_update(x)
+    slope = -field.gains[:, None] * field.jacobian(field.slopes(x))
+    while step < _LONGEST_STEP * shortest:
+        size = np.linalg.norm(x)
+        integral = _integral_of_exponential(slope, step)
+        move = integral @ velocity
+        accepted = bool(np.linalg.norm(move) <= _LONGEST_MOVE * size)
+        if accepted:
+            following = -field.gains * field.mean_update(x + move)
+            from_other_pieces = following - velocity - slope @ move
+            accepted = bool(np.linalg.norm(integral @ from_other_pieces) <= _ERROR_PER_STEP * size)
+        if accepted:
+            time += step
+            x = x + move
+            velocity = following
+            slope = -field.gains[:, None] * field.jacobian(field.slopes(x))
+        step *= 1.5 if accepted else 0.4
+        yield time, x
+
+
+def _integral_of_exponential(matrix: Array, time: float) -> Array:
+    """Return the integral of exp(matrix·t) from 0 to `time`."""
+    from scipy.linalg import expm
+
+    size = len(matrix)
+    augmented = np.block([[matrix, np.eye(size)], [np.zeros((size, 2 * size))]])
+    with np.errstate(over="ignore", invalid="ignore"):  # such a step is refused
+        return np.clip(np.nan_to_num(expm(augmented * time)[:size, size:], nan=1e50), -1e50, 1e50)

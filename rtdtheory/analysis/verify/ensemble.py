@@ -1,0 +1,93 @@
+"""Independent runs on many threads. They know nothing of the point under test."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Protocol
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.outlook import CHECKPOINTS
+from rtdtheory.learning.learner import Learner
+from rtdtheory.learning.runs import GROUP, Runs
+from rtdtheory.learning.steps import StepSizes
+from rtdtheory.numerics.numbers import Array
+
+_SECONDS_BETWEEN_REPORTS = 0.1
+
+
+class Group(Protocol):
+    """Runs that one thread takes. Each has its own stream, so the number of threads changes nothing."""
+
+    def advance(self, steps: int, *, stopped: Callable[[], bool]) -> Array: ...
+
+
+def in_groups(count: int) -> list[slice]:
+    return [slice(first, first + GROUP) for first in range(0, count, GROUP)]
+
+
+def advance_together(groups: Sequence[Group], steps: int, threads: int, report: Callable[[], None]) -> Array:
+    """Advance every group, and stack what they return. Ctrl-C or an error in one stops them all."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            futures = [pool.submit(group.advance, steps, stopped=stop.is_set) for group in groups]
+            while (status := wait(futures, timeout=_SECONDS_BETWEEN_REPORTS, return_when="FIRST_EXCEPTION")).not_done:
+                for future in status.done:
+                    future.result()
+                report()
+            return np.vstack([future.result() for future in futures])
+        finally:
+            stop.set()
+
+
+class Ensemble:
+    """Runs of TD that go from one checkpoint to the next, and average their second halves."""
+
+    def __init__(
+        self, learner: Learner, schedule: StepSizes, starts: Array, rng: np.random.Generator, threads: int
+    ) -> None:
+        streams = rng.spawn(len(starts))
+        self.schedule = schedule
+        self._groups = [Runs(learner, schedule, starts[some], streams[some]) for some in in_groups(len(starts))]
+        self._threads = threads if learner.compiled else 1
+        self._passed = 0  # checkpoints
+        self._sums: deque[Array] = deque(maxlen=2)  # of the iterates, between the last three checkpoints
+
+    @property
+    def horizon(self) -> int:
+        """The length of each run."""
+        return CHECKPOINTS[self._passed - 1] if self._passed else 0
+
+    @property
+    def next_horizon(self) -> int:
+        return CHECKPOINTS[max(self._passed, 2)]
+
+    @property
+    def steps(self) -> int:
+        return sum(group.steps * len(group.iterates) for group in self._groups)
+
+    @property
+    def overflowed(self) -> bool:
+        return any(group.overflowed for group in self._groups)
+
+    @property
+    def iterates(self) -> Array:
+        return np.vstack([group.iterates for group in self._groups])
+
+    @property
+    def averages(self) -> Array:
+        """Each run's mean iterate over its second half; or its last iterate, if a run overflowed."""
+        if self.overflowed:
+            return self.iterates
+        return np.sum(self._sums, axis=0) / (self.horizon - CHECKPOINTS[self._passed - 3])
+
+    def extend(self, report: Callable[[], None]) -> None:
+        """Take every run to the next horizon."""
+        goal = self.next_horizon
+        while self.horizon < goal:
+            steps = CHECKPOINTS[self._passed] - self.horizon
+            self._sums.append(advance_together(self._groups, steps, self._threads, report))
+            self._passed += 1
+        report()

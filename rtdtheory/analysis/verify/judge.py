@@ -1,0 +1,77 @@
+"""The rules that turn the runs so far into "converged", "refuted" or neither.
+
+How long the runs must go on is computed from the model, and never guessed from the runs. They can only widen what
+the model allows for.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.outlook import RUNS, Outlook, Setting, averaged_steps, first_horizon
+from rtdtheory.analysis.forecast.radius import QUANTILE
+from rtdtheory.analysis.verify.ensemble import Ensemble
+from rtdtheory.learning.steps import StepSizes
+from rtdtheory.numerics.numbers import Array
+
+_SCATTER_ALLOWED = 4  # times what the model predicts
+_LARGEST = 1e120  # so that squares of what overflowed stay finite
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the runs say at one horizon. Points are coordinates, and each size is given in both norms."""
+
+    averages: Array  # one row for each run
+    iterates: Array
+    radius: Array  # of the confidence region around the estimate
+    drift: Array  # how far the estimate has yet to move; infinite with no stable solution to move to
+    scatter_allowed: Array  # of the iterates around the estimate
+    scatter: Array
+
+    @property
+    def estimate(self) -> Array:
+        return np.asarray(self.averages.mean(axis=0))
+
+    def settled(self, tolerance: Array) -> bool:
+        """Iterates that circle a point can have an average close to it. They scatter more than noise would."""
+        return bool(np.all(self.scatter < tolerance + self.scatter_allowed))
+
+
+def read(ensemble: Ensemble, setting: Setting, outlook: Outlook | None) -> Reading:
+    norms = setting.norms
+    averages, iterates = (
+        np.clip(setting.field.coordinates(np.clip(np.nan_to_num(own), -_LARGEST, _LARGEST)), -_LARGEST, _LARGEST)
+        for own in (ensemble.averages, ensemble.iterates)
+    )
+    standard_error = norms.spread(averages) / math.sqrt(RUNS)
+    scatter = norms.root_mean_square(iterates - averages.mean(axis=0))
+    if outlook is None:
+        return Reading(averages, iterates, QUANTILE * standard_error, np.full(2, np.inf), np.zeros(2), scatter)
+
+    radius = outlook.radius.at(averaged_steps(ensemble.horizon), standard_error)
+    drift = outlook.drift(ensemble.schedule, ensemble.horizon)
+    allowed = _SCATTER_ALLOWED * (outlook.scatter(ensemble.schedule, ensemble.horizon) + drift)
+    return Reading(averages, iterates, radius, drift, allowed, scatter)
+
+
+def is_within(distance: Array, allowance: Array, tolerance: Array) -> bool:
+    return bool(np.all(distance + allowance < tolerance))
+
+
+def is_beyond(distance: Array, allowance: Array, tolerance: Array) -> bool:
+    return bool(np.any(distance - allowance > tolerance))
+
+
+def horizon_to_decide(outlook: Outlook, schedule: StepSizes, point: Array, *, with_luck: bool) -> int:
+    """Return the horizon at which the point is likely to be decided on; or, with luck, at which it first can be."""
+    distance = outlook.setting.norms.of(point - outlook.local.x)
+
+    def decides(horizon: int) -> bool:
+        allowance = outlook.allowance(schedule, horizon)
+        if not with_luck:
+            allowance = allowance + outlook.likely_error(schedule, horizon)
+        return is_within(distance, allowance, outlook.tolerance) or is_beyond(distance, allowance, outlook.tolerance)
+
+    return first_horizon(decides)

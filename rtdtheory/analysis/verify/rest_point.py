@@ -1,0 +1,139 @@
+"""Does TD's mean update vanish at a point? Hold the coefficients there, simulate, and average the updates.
+
+This has no start to forget and no step size, and does not depend on the features' scale. It tests the equation against
+the real recursion, and says nothing about stability.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.linearisation import Linearisation
+from rtdtheory.analysis.forecast.noise import UpdateNoise
+from rtdtheory.analysis.forecast.norms import DISTANCE
+from rtdtheory.analysis.forecast.outlook import HORIZONS, RUNS, Setting, first_horizon
+from rtdtheory.analysis.forecast.radius import Radius
+from rtdtheory.analysis.verify.ensemble import advance_together, in_groups
+from rtdtheory.errors import TooLargeError
+from rtdtheory.learning.held import HeldPoint
+from rtdtheory.learning.learner import Learner
+from rtdtheory.numerics.numbers import Array
+
+RestPoint = Literal["confirmed", "refuted", "open"]
+
+_FIRST_HORIZON = 2**12
+_BURN_IN = 10  # lifetimes of the trace, which starts at 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RestTest:
+    """The evidence for the answer on the rest point."""
+
+    reason: str
+    distance: float | None = None  # from the point to where the simulated mean update vanishes
+    radius: float | None = None  # of the confidence region around that
+    steps: int = 0
+
+
+class RestAnswer(NamedTuple):
+    answer: RestPoint
+    test: RestTest
+    solves: bool  # the point is within the tolerances of a solution: by this test, or by the model if it is open
+
+
+def left_open(reason: str, *, solves: bool = False) -> RestAnswer:
+    return RestAnswer("open", RestTest(reason=reason), solves)
+
+
+class RestPointTest:
+    """The test at one point. `solution` is the solution nearest to it, if one is known."""
+
+    def __init__(self, setting: Setting, point: Array, solution: Linearisation | None, tolerance: Array) -> None:
+        field = setting.field
+        self._setting = setting
+        self._point = point
+        self._tolerance = tolerance
+        self._x = field.coordinates(point)
+        self._has_solution = solution is not None
+        self._local = solution or Linearisation(field, self._x)
+        at_the_point = np.array_equal(self._local.x, self._x)
+        self._noise = self._local.noise if at_the_point else UpdateNoise(field, self._x)
+
+    def run(self, learner: Learner, rng: np.random.Generator, budget: int, threads: int) -> RestAnswer:
+        norms = self._setting.norms
+        solves = self._has_solution and bool(np.all(norms.of(self._x - self._local.x) < self._tolerance))
+        if self._local.inverse is None:
+            return left_open("The Jacobian is singular here, so the mean update gives no distance.", solves=solves)
+        burn_in = math.ceil(_BURN_IN / self._setting.problem._forgetting(self._setting.field.decay))
+        if RUNS * (burn_in + _FIRST_HORIZON) > budget:
+            return left_open("The trace takes longer to build up than the budget allows.", solves=solves)
+        try:
+            held = HeldPoint(learner, self._point)
+        except TooLargeError as error:
+            return left_open(str(error), solves=solves)
+
+        streams = rng.spawn(RUNS)
+        groups = [held.start(streams[some]) for some in in_groups(RUNS)]
+        advance_together(groups, burn_in, threads, lambda: None)
+        radius = Radius(self._noise, self._local.inverse, norms, self._x)
+        longest = budget // RUNS - burn_in
+        hopeless = self._horizon_needed(radius, errors=0) > longest
+
+        totals = np.zeros((RUNS, len(self._point)))
+        taken = 0
+        for horizon in (own for own in HORIZONS if _FIRST_HORIZON <= own <= longest):
+            totals += advance_together(groups, horizon - taken, threads, lambda: None)
+            taken = horizon
+            offsets = self._offsets(totals / taken @ self._setting.field.basis.to_coefficients)
+            distance = norms.of(offsets.mean(axis=0))
+            reach = radius.at(RUNS * taken, norms.spread(offsets) / math.sqrt(RUNS))
+            answer = self._answer(distance, reach)
+            if answer != "open" or hopeless:
+                break
+
+        needed = 2 * RUNS * max(burn_in + self._horizon_needed(radius, errors=1), 2 * taken)
+        test = RestTest(
+            reason=self._reason(answer, needed),
+            distance=float(distance[DISTANCE]),
+            radius=float(reach[DISTANCE]),
+            steps=RUNS * (burn_in + taken),
+        )
+        return RestAnswer(answer, test, solves if answer == "open" else answer == "confirmed")
+
+    def _offsets(self, mean_updates: Array) -> Array:
+        """Return how far the point is from where these mean updates would vanish.
+
+        On one piece that is A⁻¹ times the update. The model adds only how the update changes from the solution to the
+        point, in case a kink lies between them. Whether it vanishes at the solution is for the simulation to say.
+        """
+        assert self._local.inverse is not None
+        change = self._noise.mean - self._setting.field.mean_update(self._local.x)
+        return self._x - self._local.x + (mean_updates - change) @ self._local.inverse.T
+
+    def _answer(self, distance: Array, reach: Array) -> RestPoint:
+        if np.any(distance - reach > self._tolerance):
+            return "refuted"
+        if self._has_solution and np.all(distance + reach < self._tolerance):
+            return "confirmed"
+        return "open"
+
+    def _horizon_needed(self, radius: Radius, errors: int) -> int:
+        """Return the horizon that decides, if the simulation is off the model by this many standard errors."""
+        distance = self._setting.norms.of(self._offsets(self._noise.mean))
+
+        def decides(horizon: int) -> bool:
+            steps = float(RUNS * horizon)
+            return self._answer(distance, radius.at(steps) + errors * radius.deviation / math.sqrt(steps)) != "open"
+
+        return first_horizon(decides)
+
+    def _reason(self, answer: RestPoint, needed: int) -> str:
+        if answer == "confirmed":
+            return "With the coefficients held there, TD's mean update vanishes to within the tolerance."
+        if answer == "refuted":
+            return "With the coefficients held there, TD's mean update does not vanish."
+        if needed >= RUNS * HORIZONS[-1]:
+            return "No budget would tell whether TD's mean update vanishes there, as it is too near the limit."
+        return f"The updates are too noisy to tell whether their mean vanishes. That takes about {needed:.1e} steps."

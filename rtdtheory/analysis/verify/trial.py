@@ -1,0 +1,244 @@
+"""One verification from start to end: when to go on, when to start again with other steps, and when to stop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.bottleneck import bottleneck
+from rtdtheory.analysis.forecast.norms import VALUES
+from rtdtheory.analysis.forecast.outlook import HORIZONS, RUNS, Outlook, Setting, first_horizon
+from rtdtheory.analysis.verify import divergence, judge
+from rtdtheory.analysis.verify.budgets import LEAST_BUDGET, glimpse
+from rtdtheory.analysis.verify.divergence import BLOW_UP, Flow
+from rtdtheory.analysis.verify.ensemble import Ensemble
+from rtdtheory.analysis.verify.judge import Reading
+from rtdtheory.analysis.verify.solutions import Solutions
+from rtdtheory.learning.learner import Learner
+from rtdtheory.learning.steps import StepSizes
+from rtdtheory.numerics.numbers import Array
+
+Verdict = Literal["converged", "refuted", "diverged", "inconclusive"]
+
+_SUSPICIOUS = 10  # times the expected size: the mean dynamics are asked about a run this large
+_MOST_SUSPECTS = 4
+_NEVER = 1e15  # a delay that holds the step size
+_NEAR = 1 / 4  # of the way between two solutions
+_MARGIN = 2  # between the steps that are likely to be needed and the budget that is advised
+
+_REASONS = {
+    "converged": "The distance, plus all that noise and drift could hide, is under the tolerance.",
+    "refuted": "The distance, less all that noise and drift could explain, is over the tolerance.",
+    "diverged": "From at least one start the iterates blow up. So do the mean dynamics, so smaller steps are no cure.",
+    "elsewhere": "TD settled away from the point, although that solves the equation. It has several solutions.",
+    "split": "The runs settled on different solutions, so where TD ends depends on its start.",
+    "bounded": "The iterates did not blow up, and neither do the mean dynamics from the start of the farthest run.",
+}
+
+
+class End(NamedTuple):
+    verdict: Verdict
+    reason: str
+    budget_needed: int | None = None
+
+
+@dataclass(kw_only=True)
+class Trial:
+    setting: Setting
+    learner: Learner
+    solutions: Solutions
+    outlook: Outlook | None  # of the stable solution that the runs are expected to reach, if one is known
+    point: Array | None  # under test, in coordinates
+    solves: bool  # the point is a rest point of TD
+    tolerance: Array
+    own_schedule: StepSizes | None  # the user's
+    rng: np.random.Generator
+    budget: int
+    threads: int
+    progress: Callable[[int, int], None]
+
+    def __post_init__(self) -> None:
+        self._starts = self.setting.starts.draw(self.rng, RUNS)
+        self._flows: dict[int, Flow] = {}  # by the run from whose start they go
+        self._earlier_steps = 0  # of ensembles that were given up
+
+    @property
+    def steps(self) -> int:
+        return self._earlier_steps + self.ensemble.steps
+
+    def run(self) -> End:
+        """Afterwards `ensemble` and `reading` hold the runs that decided."""
+        schedule = self.own_schedule or self._default_schedule()
+        while True:
+            self.ensemble = Ensemble(self.learner, schedule, self._starts, self.rng, self.threads)
+            outcome = None
+            while outcome is None:
+                self._extend()
+                outcome = self._look()
+            if isinstance(outcome, End):
+                return outcome
+            if self.budget - self.steps < LEAST_BUDGET // 2:
+                return self._out_of_budget("The runs must start again with other step sizes.", 2 * self.budget)
+            self._earlier_steps = self.steps
+            schedule = outcome
+
+    def _default_schedule(self) -> StepSizes:
+        """With nothing to converge to, the steps are held, so that a blow-up shows soon."""
+        if self.outlook is None:
+            return StepSizes(initial=self.setting.safe_step, delay=_NEVER)
+        return self.outlook.schedule
+
+    def _extend(self) -> None:
+        planned = self._steps_at(self.ensemble.next_horizon)
+        self.ensemble.extend(lambda: self.progress(self.steps, planned))
+        self.reading: Reading = judge.read(self.ensemble, self.setting, self.outlook)
+
+    def _steps_at(self, horizon: int) -> int:
+        return self._earlier_steps + RUNS * horizon
+
+    def _look(self) -> End | StepSizes | None:
+        """Return the end, or step sizes to start again with, or None to go on."""
+        if (escape := self._escape()) is not None:
+            return self._watch_escape(escape)
+        if self._blew_up():
+            return self._smaller_steps()
+        if self.outlook is None:
+            return self._look_for_a_solution()
+        return self._decide() or self._follow_strays(self.outlook) or self._stop_if_hopeless(self.outlook)
+
+    # Blow-ups
+
+    def _expected_size(self) -> float:
+        """Return the largest ‖·‖_q that a run is known to reach without running away."""
+        sizes = [*np.linalg.norm(self.setting.field.coordinates(self._starts), axis=1)]
+        sizes += [flow.peak for flow in self._flows.values() if not flow.runs_away]
+        if self.outlook is not None:
+            sizes.append(self.outlook.transient.peak[VALUES] + np.linalg.norm(self.outlook.local.x))
+        return float(max(sizes))
+
+    def _growth(self) -> Array:
+        return np.linalg.norm(self.reading.iterates, axis=1) / self._expected_size()
+
+    def _blew_up(self) -> bool:
+        return self.ensemble.overflowed or self._growth().max() > BLOW_UP
+
+    def _flow(self, run: int) -> Flow:
+        if run not in self._flows:
+            start = self.setting.field.coordinates(self._starts[run])
+            self._flows[run] = divergence.follow(self.setting.field, start, self._expected_size())
+        return self._flows[run]
+
+    def _escape(self) -> Flow | None:
+        """Return mean dynamics that run away, if there are any from the starts of the runs that have grown."""
+        growth = self._growth()
+        for run in np.argsort(-growth)[:_MOST_SUSPECTS].tolist():
+            if growth[run] > _SUSPICIOUS and self._flow(run).runs_away:
+                break
+        return next((flow for flow in self._flows.values() if flow.runs_away), None)
+
+    def _watch_escape(self, escape: Flow) -> End | StepSizes | None:
+        if self._blew_up():
+            return End("diverged", _REASONS["diverged"])
+        schedule = self.ensemble.schedule
+        if self.own_schedule is None and schedule.delay < _NEVER:
+            return replace(schedule, delay=_NEVER)
+        needed = self._steps_at(first_horizon(lambda horizon: schedule.total(float(horizon)) > escape.time_to_blow_up))
+        if needed > self.budget or self._budget_ends():
+            return self._out_of_budget("The mean dynamics run away, but too slowly for the runs to show it.", needed)
+        return None
+
+    def _smaller_steps(self) -> StepSizes:
+        schedule, default = self.ensemble.schedule, self._default_schedule()
+        if schedule.initial > default.initial:
+            return default
+        return replace(schedule, initial=schedule.initial / 4, delay=schedule.delay * 4)
+
+    # Solutions
+
+    def _look_for_a_solution(self) -> End | StepSizes | None:
+        """No stable solution is known. The mean dynamics may run away, or find one, or circle."""
+        if self.ensemble.steps < glimpse(self.learner) and not self._budget_ends():
+            return None
+        flow = self._flow(int(np.argmax(self._growth())))
+        if flow.runs_away:
+            return self._watch_escape(flow)
+        solution = self.solutions.nearest(flow.end)
+        if self.point is None or solution is None or not solution.stable:
+            return End("inconclusive", _REASONS["bounded"])
+        self.outlook = Outlook(self.setting, solution, self.tolerance)
+        return self.own_schedule or self._default_schedule()
+
+    def _follow_strays(self, outlook: Outlook) -> End | StepSizes | None:
+        """A run that is not where the model expects it may have found another solution."""
+        norms, averages = self.setting.norms, self.reading.averages
+        expected = self.tolerance + np.sqrt(RUNS) * outlook.allowance(self.ensemble.schedule, self.ensemble.horizon)
+        misses = (norms.of(averages - outlook.local.x) / expected).max(axis=1)
+        if misses.max() <= 1:
+            return None
+        other = self.solutions.nearest(averages[np.argmax(misses)])
+        if other is None or other is outlook.local or not other.stable:
+            return None
+
+        near = _NEAR * np.linalg.norm(other.x - outlook.local.x)
+        at_the_other = np.linalg.norm(averages - other.x, axis=1) < near
+        at_the_first = np.linalg.norm(averages - outlook.local.x, axis=1) < near
+        if at_the_other.all():
+            self.outlook = Outlook(self.setting, other, self.tolerance)
+            return self.own_schedule or self._default_schedule()
+        if at_the_other.any() and np.all(at_the_other | at_the_first):
+            return End("inconclusive", _REASONS["split"])
+        return None
+
+    # Verdicts
+
+    def _decide(self) -> End | None:
+        """TD can rest only where its mean update vanishes, so a verdict must agree with the rest point."""
+        reading = self.reading
+        assert self.point is not None
+        if not reading.settled(self.tolerance):
+            return None
+        distance = self.setting.norms.of(reading.estimate - self.point)
+        allowance = reading.radius + reading.drift
+        if self.solves and judge.is_within(distance, allowance, self.tolerance):
+            return End("converged", _REASONS["converged"])
+        if not judge.is_beyond(distance, allowance, self.tolerance):
+            return None
+        if not self.solves:
+            return End("refuted", _REASONS["refuted"])
+        assert self.outlook is not None
+        reached = self.outlook.local.x
+        arrived = np.linalg.norm(reading.estimate - reached) < _NEAR * np.linalg.norm(self.point - reached)
+        return End("inconclusive", _REASONS["elsewhere"]) if arrived else None
+
+    # Budgets
+
+    def _budget_ends(self) -> bool:
+        return self._steps_at(self.ensemble.next_horizon) > self.budget
+
+    def _stop_if_hopeless(self, outlook: Outlook) -> End | None:
+        assert self.point is not None
+        schedule = self.ensemble.schedule
+        if self._budget_ends():
+            stop = "The budget ended first."
+        elif self.ensemble.steps < glimpse(self.learner):
+            return None
+        elif self._steps_at(judge.horizon_to_decide(outlook, schedule, self.point, with_luck=True)) > self.budget:
+            stop = f"The forecast says that {self.budget:.1e} steps cannot suffice, so the runs were stopped early."
+        else:
+            return None
+
+        horizon = judge.horizon_to_decide(outlook, schedule, self.point, with_luck=False)
+        if horizon <= self.ensemble.horizon:
+            cause = "The runs are slower than the dynamics near the solution predict."
+        elif self.own_schedule is not None and horizon > 4 * outlook.horizon_needed(outlook.schedule):
+            cause = "The step sizes that were given do not suit this problem: leave out step_size."
+        else:
+            cause = bottleneck(outlook).sentence
+        return self._out_of_budget(f"{stop} {cause}", self._steps_at(horizon))
+
+    def _out_of_budget(self, reason: str, likely_steps: int) -> End:
+        if likely_steps >= RUNS * HORIZONS[-1]:
+            return End("inconclusive", f"{reason} No budget would settle it.")
+        needed = _MARGIN * max(likely_steps, self.budget)
+        return End("inconclusive", f"{reason} A budget of about {needed:.1e} steps should settle it.", needed)

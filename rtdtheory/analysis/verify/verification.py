@@ -1,0 +1,238 @@
+"""`verify`: does simulated TD land on the fixed point?"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtdtheory.analysis.coverage import Coverage, coverage
+from rtdtheory.analysis.forecast import prediction
+from rtdtheory.analysis.forecast.linearisation import Linearisation
+from rtdtheory.analysis.forecast.norms import DISTANCE, VALUES, Accuracy
+from rtdtheory.analysis.forecast.outlook import RUNS, Outlook, Setting
+from rtdtheory.analysis.forecast.prediction import Forecast
+from rtdtheory.analysis.forecast.radius import CONFIDENCE
+from rtdtheory.analysis.verify import budgets
+from rtdtheory.analysis.verify.rest_point import RestAnswer, RestPoint, RestPointTest, RestTest, left_open
+from rtdtheory.analysis.verify.rivals import Rival, rivals
+from rtdtheory.analysis.verify.solutions import Solutions
+from rtdtheory.analysis.verify.trial import End, Trial, Verdict
+from rtdtheory.equations.solution import solve
+from rtdtheory.errors import InputError, NoSolutionError
+from rtdtheory.learning.learner import Learner
+from rtdtheory.learning.steps import StepSizes
+from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_count, read_seed
+from rtdtheory.problem import Conditions, Problem, conditions, require_problem
+from rtdtheory.results import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Verification(Result):
+    """Two statistical answers. Distances are √(Var_q e + (1 − α)²(E_q e)²) for an error e in the values."""
+
+    verdict: Verdict  # what TD itself was seen to do
+    reason: str
+    rest_point: RestPoint  # whether TD's mean update vanishes at the target
+    rest_test: RestTest  # the evidence for that
+    fixed_point: Array | None  # what `solve` finds, if anything
+    target: Array | None  # the point under test: the fixed point, unless another was given
+    estimate: Array  # the mean over the runs of each one's average over its second half
+    distance: float | None  # from the estimate to the target
+    radius: float  # of the confidence region around the estimate
+    confidence: float
+    drift: float  # how far the estimate has yet to move, by the model; infinite if it has nowhere to settle
+    tolerance: float
+    value_error: float | None  # ‖Φ(estimate − target)‖_q, in the units of the values
+    absolute_tolerance: float  # for that
+    rivals: tuple[Rival, ...]
+    states: int
+    states_covered: int  # those that TD keeps visiting; the answers say nothing of the others
+    runs: int
+    steps: int  # of TD, in all
+    budget_needed: int | None  # if inconclusive, roughly the budget that would settle it, if any would
+    step_size: StepSizes
+    forecast: Forecast
+    conditions: Conditions
+    notes: tuple[str, ...]
+
+
+class _Solved(NamedTuple):
+    fixed_point: Array | None
+    unique: bool
+    conditions: Conditions
+    notes: tuple[str, ...]
+
+
+def verify(
+    problem: Problem,
+    seed: Any = 0,
+    target: Any = None,
+    *,
+    exact: bool = False,
+    relative_tolerance: NumberLike = 0.01,
+    absolute_tolerance: NumberLike | None = None,
+    budget: int | None = None,
+    step_size: StepSizes | None = None,
+    threads: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Verification:
+    """Test by simulation whether TD lands on the fixed point, and whether its mean update vanishes there.
+
+    Sixteen runs start at random. They go on until the transient and the noise, as the model gives them, allow a
+    verdict. If the budget cannot suffice they stop early, and the result says why.
+
+    Parameters
+    ----------
+    problem : Problem
+    seed : int or Generator
+        It alone decides the result, on any number of `threads`.
+    target : coefficients, optional
+        A point to test in place of the fixed point. The runs never see it.
+    exact : bool
+        Give the fixed point in fractions.
+    relative_tolerance : number
+        The error to allow, as a share of the problem's own scale.
+    absolute_tolerance : number, optional
+        The error to allow in the values, as a root mean square under q. The relative tolerance must be met too. By
+        default it is twice `relative_tolerance` times the scale of the values.
+    budget : int, optional
+        The most steps of TD, over all runs.
+    step_size : StepSizes, optional
+        By default, those with which the forecast expects a verdict soonest.
+    progress : function, optional
+        It is called with the steps taken and the steps planned so far.
+
+    Returns
+    -------
+    Verification
+        `verdict` is "converged", "refuted", "diverged" or "inconclusive", and `rest_point` is "confirmed", "refuted"
+        or "open".
+
+    Examples
+    --------
+    >>> result = rt.verify(rt.examples.demo())
+    >>> result.verdict, result.rest_point
+    ('converged', 'confirmed')
+    """
+    accuracy = Accuracy.read(relative_tolerance, absolute_tolerance)
+    if not (step_size is None or isinstance(step_size, StepSizes)):
+        raise InputError(f"step_size={step_size!r:.60} must be a StepSizes, so that verify can make it smaller.")
+    budget = None if budget is None else read_count(budget, "budget", least=budgets.LEAST_BUDGET)
+    threads = budgets.cores() if threads is None else read_count(threads, "threads")
+    target = None if target is None else _read_target(require_problem(problem), target)
+    for_runs, for_rest_point = read_seed(seed).spawn(2)
+
+    setting = Setting(require_problem(problem), accuracy)
+    field, norms = setting.field, setting.norms
+    learner = Learner(problem)
+    covered = coverage(problem)
+    solved = _solve(problem, exact)
+
+    if solved.fixed_point is None:
+        local = outlook = None
+        point = None if target is None else field.coordinates(target)
+        tolerance = norms.tolerance(0 * field.gains if point is None else point, accuracy)
+        forecast = prediction.without_solution(problem, solved.notes[-1])
+    else:
+        local = Linearisation(field, field.coordinates(as_floats(solved.fixed_point)))
+        target = as_floats(solved.fixed_point) if target is None else target
+        point = field.coordinates(target)
+        tolerance = norms.tolerance(local.x, accuracy)
+        outlook = Outlook(setting, local, tolerance) if local.stable else None
+        forecast = prediction.in_floats(setting, solved.fixed_point, local, outlook)
+    solutions = Solutions(setting, local, solved.unique, tolerance)
+
+    if target is None or point is None:
+        rest = left_open("There is no point to test.")
+    else:
+        test = RestPointTest(setting, target, solutions.nearest(point), tolerance)
+        rest = test.run(learner, for_rest_point, budgets.rest_point_budget(budget), threads)
+
+    trial = Trial(
+        setting=setting,
+        learner=learner,
+        solutions=solutions,
+        outlook=outlook,
+        point=point,
+        solves=rest.solves,
+        tolerance=tolerance,
+        own_schedule=step_size,
+        rng=for_runs,
+        budget=budget or budgets.default_budget(learner),
+        threads=threads,
+        progress=progress or (lambda taken, planned: None),
+    )
+    end = trial.run()
+    if end.verdict == "inconclusive" and trial.outlook is None:
+        cause = "There is no point to test." if target is None else forecast.reason
+        end = end._replace(reason=f"{cause} {end.reason}")
+    if covered.absorbed:
+        end, rest = _nothing_positive(end, rest, covered)
+
+    reading = trial.reading
+    distance = None if point is None else norms.of(reading.estimate - point)
+    reach = float((tolerance + reading.radius)[DISTANCE])
+    return Verification(
+        verdict=end.verdict,
+        reason=end.reason,
+        rest_point=rest.answer,
+        rest_test=rest.test,
+        fixed_point=solved.fixed_point,
+        target=target,
+        estimate=field.coefficients(reading.estimate),
+        distance=None if distance is None else float(distance[DISTANCE]),
+        radius=float(reading.radius[DISTANCE]),
+        confidence=CONFIDENCE,
+        drift=float(reading.drift[DISTANCE]),
+        tolerance=float(tolerance[DISTANCE]),
+        value_error=None if distance is None else float(distance[VALUES]),
+        absolute_tolerance=float(tolerance[VALUES]),
+        rivals=() if end.verdict == "diverged" else rivals(setting, reading.estimate, reach),
+        states=covered.total,
+        states_covered=covered.covered,
+        runs=RUNS,
+        steps=trial.steps,
+        budget_needed=end.budget_needed,
+        step_size=trial.ensemble.schedule,
+        forecast=forecast,
+        conditions=solved.conditions,
+        notes=(*solved.notes, *prediction.general_notes(problem), *_unvisited(trial)),
+    )
+
+
+def _read_target(problem: Problem, given: Any) -> Array:
+    target = as_floats(problem._read_coefficients(given, "target"))
+    if abs(target).max() > 1e100:
+        raise InputError("target has a coefficient beyond 1e100, where TD overflows. Give a nearer point.")
+    return target
+
+
+def _solve(problem: Problem, exact: bool) -> _Solved:
+    try:
+        solution = solve(problem, exact)
+    except NoSolutionError as error:
+        standing = conditions(problem, exact)
+        missing = str(error) if problem.discount == 1 else "No solution of the projected equation was found."
+        return _Solved(None, False, standing, (*standing.notes, missing))
+    return _Solved(solution.coefficients, solution.unique, solution.conditions, solution.notes)
+
+
+def _nothing_positive(end: End, rest: RestAnswer, covered: Coverage) -> tuple[End, RestAnswer]:
+    """To learn the value of one absorbing state shows nothing about the model."""
+    if end.verdict in ("converged", "inconclusive"):
+        end = End("inconclusive", covered.advice)
+    if rest.answer != "refuted":
+        rest = left_open("Only an absorbing state is visited, so the mean update says nothing of the others.")
+    return end, rest
+
+
+def _unvisited(trial: Trial) -> list[str]:
+    q = trial.setting.field.q
+    rare = int(np.sum(q * trial.ensemble.horizon < 1))
+    if not rare:
+        return []
+    return [
+        f"A run was too short to expect a visit to {rare:,} of the {len(q):,} states that the verdict covers. Errors "
+        "are weighted by how often a state is visited, so the estimate may be far off on those."
+    ]
