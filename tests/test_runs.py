@@ -71,7 +71,10 @@ PROBLEMS = {
     "many draws": problem(rt.Sampled(rt.Semideviation(beta=0.5), 9), DENSE, longest=11),
     "few ranked draws": problem(rt.Sampled(rt.CVaR(tail=0.4), 4), DENSE, longest=11),
     "three ranked draws": problem(rt.Sampled(rt.Gini(weight=0.5), 3), tiles()),
+    "wide dense rows": problem(PAPER, np.random.default_rng(3).normal(size=(STATES, 19)) / 3),
+    "wide sparse rows": problem(PAPER, np.tile(np.eye(STATES), 3), trace_decay=0),
     "classical": problem(rt.Sampled(rt.Expectation(), 1), DENSE),
+    "stored samples": problem(rt.Sampled(rt.EVaR(tail=0.5), 3), DENSE, longest=6),
     "samples too many to store": problem(rt.Sampled(rt.CVaR(tail=0.4), 40), DENSE, longest=11),
     "a measure per state": problem(PER_STATE, DENSE, longest=6, episodic=True),
     "quick measures per state": problem([PAPER, MEAN_CVAR] * 6, tiles()),
@@ -140,6 +143,14 @@ def test_one_overflow_stops_the_whole_group_at_the_same_step():
     assert compiled.states.tolist() == plain.states.tolist()
     assert_close(compiled.iterates, plain.iterates)
     assert not compiled.advance(10).any()
+
+
+@pytest.mark.parametrize("name", ["long rows", "table", "few ranked draws"])
+def test_a_step_beyond_the_floats_is_an_overflow(name):
+    case = replace(PROBLEMS[name], features=10 * np.eye(STATES))
+    runs = Runs(Learner(case), rt.StepSizes(initial=1e308, power=0), starts(case, GROUP), streams(GROUP))
+    runs.advance(1000)
+    assert runs.overflowed
 
 
 @pytest.mark.parametrize("kind", [np.random.SFC64, np.random.PCG64])

@@ -1,9 +1,12 @@
 """Kernels that draw: uniform numbers, and from them the chain's paths. Neither depends on the coefficients."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 from numba import uint64
 
-from rtdtheory.numerics.compiling import kernel
+from rtdtheory.numerics.compiling import kernel, kernel_variant, with_width
 from rtdtheory.numerics.numbers import Array
 
 ROW = np.dtype(
@@ -62,29 +65,35 @@ def fill_uniforms(generators: Array, uniforms: Array, count: int) -> None:
         words[0], words[1], words[2], words[3] = a, b, c, counter
 
 
-@kernel
-def walk(
-    rows: Array, slots: Array, following: Array, restart: Array, guide: Array,
-    uniforms: Array, states: Array, visited: Array, drawn: Array,
-) -> None:  # fmt: skip
-    """Move the runs' `states` on, and record each step's state in visited[t, run] and its draws in drawn[t, run].
+@cache
+def walker(draws: int, width: int, sample_width: int) -> Any:
+    """Return the kernel that walks, compiled for so many draws and uniforms in every step, or with zeros for any."""
 
-    The runs take turns, so that the processor works on the others while one waits for its next state.
-    """
-    for t in range(len(visited)):
-        for run in range(len(states)):
-            u = uniforms[run, t]
-            sample = drawn[t, run]
-            visited[t, run] = states[run]
-            row = rows[states[run]]
-            first, outcomes = row.first, row.outcomes
-            for j in range(row.draws):
-                scaled = u[j] * outcomes
-                slot = slots[first + uint64(np.int64(scaled))]
-                sample[j] = slot.choices[uint64(scaled < slot.keep)]  # a branch here would be a coin toss
-            state = following[sample[0]]
-            if state == RESTART:
-                state = guide[np.int64(u[-1] * len(guide))]
-                while restart[state] <= u[-1]:
-                    state = np.uint32(state + 1)
-            states[run] = state
+    @kernel_variant(draws, width, sample_width)
+    def walk(
+        rows: Array, slots: Array, following: Array, restart: Array, guide: Array,
+        uniforms: Array, states: Array, visited: Array, drawn: Array,
+    ) -> None:  # fmt: skip
+        """Move the runs' `states` on. Record each step's state in visited[t, run], and its draws in drawn[t, run].
+
+        The runs take turns, so that the processor works on the others while one waits for its next state.
+        """
+        uniforms = with_width(uniforms, width)
+        drawn = with_width(drawn, sample_width)
+        for t in range(len(visited)):
+            for run in range(len(states)):
+                u, sample, state = uniforms[run, t], drawn[t, run], states[run]
+                visited[t, run] = state
+                first, outcomes = rows[state].first, rows[state].outcomes
+                for j in range(draws if draws else rows[state].draws):
+                    scaled = u[j] * outcomes
+                    slot = slots[first + uint64(np.int64(scaled))]
+                    sample[j] = slot.choices[uint64(scaled < slot.keep)]  # a branch here would be a coin toss
+                state = following[sample[0]]
+                if state == RESTART:
+                    state = guide[np.int64(u[-1] * len(guide))]
+                    while restart[state] <= u[-1]:
+                        state = np.uint32(state + 1)
+                states[run] = state
+
+    return walk

@@ -6,13 +6,27 @@ first k entries of p and v.
 """
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtdtheory.learning._vectors import LANES, Vector, least, load, maximum, rotated, store, sum_of, sums_of, vector
+from rtdtheory.learning._vectors import (
+    LANES,
+    Vector,
+    descending,
+    least,
+    load,
+    maximum,
+    minimum,
+    rotated,
+    store,
+    sum_of,
+    sums_of,
+    vector,
+)
 from rtdtheory.learning.plain import OVERFLOW
-from rtdtheory.numerics.compiling import inlined, kernel, subroutine
+from rtdtheory.numerics.compiling import inlined, kernel_variant, subroutine, with_width
 from rtdtheory.numerics.numbers import Array
 
 KINDS = (
@@ -25,9 +39,11 @@ NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
  VERTICES, VERTICES_BY_COUNTS) = range(len(KINDS))  # fmt: skip
 BOX = 1  # as `projections.encode` numbers it
 MOST_COUNTED_RANKS = 16
+FAR_BELOW = -1e300  # added to a lane, this sorts it last
 
-# How a state's risk is estimated. The common measures are sums of a mean, a semideviation of order 1 and a CVaR. They
-# are worked out in vectors: a SHORT list of outcomes fills one, and a LONG list several. The rest go BY_TERMS.
+# How a state's risk is estimated. The common measures are sums of a mean, a semideviation of order 1 and a CVaR, or a
+# distortion of a few draws. They are worked out in vectors: a SHORT list of outcomes fills one, and a LONG list
+# several. The rest go BY_TERMS.
 SHORT, LONG, BY_TERMS = range(3)
 ESTIMATE = np.dtype(
     [
@@ -40,10 +56,14 @@ ESTIMATE = np.dtype(
         ("terms", np.uint32),
         ("sampled", np.bool_),
         ("merged", np.bool_),  # whether equal draws must be merged
+        ("has_semideviation", np.bool_),
+        ("has_cvar", np.bool_),
+        ("has_ranks", np.bool_),
         ("mean_weight", np.float64),
         ("semideviation_weight", np.float64),
         ("cvar_weight", np.float64),
         ("tail", np.float64),
+        ("rank_weights", np.float64, LANES),  # from the worst draw down
     ],
     align=True,
 )
@@ -74,7 +94,31 @@ class Features(NamedTuple):
     entries: Array
     columns: Array  # of the entries, if they are sparse
     is_sparse: bool
-    traced: bool  # whether λα > 0
+    traced: bool  # if not, the rows are sparse and λα is 0, so a step touches only their entries
+
+
+class Variant(NamedTuple):
+    """What the loop is compiled for. Knowing this halves the time of a step, and a variant compiles in a second.
+
+    `Variant(BY_TERMS)` serves any problem. It holds every measure and is slow to compile, so there is only one.
+    """
+
+    method: int  # the most general that some state needs
+    sampled: bool = False  # every state's measure is, or else none is
+    is_sparse: bool = False
+    traced: bool = False
+    width: int = 0  # of the rows of features, or 0 for any
+    projected: bool = True
+
+
+class Group(NamedTuple):
+    """What the loop keeps for the runs that step together, in one row each."""
+
+    iterates: Array
+    traces: Array  # λα·z, to which the next step adds φ
+    moments: Array  # Σ t·(r_{t+1} − r_t)
+    quantiles: Array  # for each state, the outcome at CVaR's quantile on the last visit
+    differences: Array
 
 
 class Scratch(NamedTuple):
@@ -321,8 +365,6 @@ def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Ar
         return _mean(p, v, k)
     if kind == SEMIDEVIATION:
         return _semideviation(a[0], a[1], p, v, k)
-    if kind == RANKED:
-        return _ranked(a, v, k, spare)
     if kind == MAX:
         return _range(v, k)[1]
     if kind <= KUSUOKA:
@@ -345,7 +387,8 @@ def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: 
     counts[:k] = 0
     counts[0] = draws
     while True:
-        log_chance, size = math.lgamma(draws + 1), 0
+        log_chance = math.lgamma(draws + 1)
+        size = np.int64(0)  # a literal 0 would have numba compile every measure twice
         for j in range(k):
             if counts[j]:
                 log_chance += counts[j] * math.log(p[j]) - math.lgamma(counts[j] + 1)
@@ -408,11 +451,14 @@ def _risk_by_terms(measures: Measures, estimate: Any, sample: Array, scratch: Sc
 
 @inlined
 def _short_risk(estimate: Any, p: Vector, v: Vector) -> float:
+    if estimate.has_ranks:
+        beyond_the_end = 1.0 - (p > 0.0)
+        return sum_of(load(estimate.rank_weights, 0) * descending(v + beyond_the_end * FAR_BELOW))
     mean = sum_of(p * v)
     risk = estimate.mean_weight * mean
-    if estimate.semideviation_weight:
+    if estimate.has_semideviation:
         risk += estimate.semideviation_weight * sum_of(p * maximum(v - mean, 0.0))
-    if estimate.cvar_weight:
+    if estimate.has_cvar:
         excess = vector(0.0, 0.0, 0.0, 0.0)  # each lane tries its own value as x
         other_p, other_v = p, v
         for _ in range(LANES - 1):
@@ -428,7 +474,7 @@ def _next_value(v: Array, k: int, start: int, direction: int) -> int:
     found, smallest_gap = start, np.inf
     for j in range(k):
         gap = direction * (v[j] - v[start])
-        if 0 < gap < smallest_gap:
+        if 0 < gap <= smallest_gap:  # even an infinite gap, so that the search moves on after an overflow
             found, smallest_gap = j, gap
     return found
 
@@ -462,153 +508,208 @@ def _long_risk(estimate: Any, p: Array, v: Array, quantile: int) -> tuple[float,
         products += load(p, at) * load(v, at)
     mean = sum_of(products)
     risk = estimate.mean_weight * mean
-    if estimate.semideviation_weight:
+    if estimate.has_semideviation:
         excess = vector(0.0, 0.0, 0.0, 0.0)
         for at in range(0, k, LANES):
             excess += load(p, at) * maximum(load(v, at) - mean, 0.0)
         risk += estimate.semideviation_weight * sum_of(excess)
-    if estimate.cvar_weight:
+    if estimate.has_cvar:
         cvar, quantile = _long_cvar(estimate.tail, p, v, k, quantile)
         risk += estimate.cvar_weight * cvar
     return risk, quantile
 
 
-@kernel
-def estimate_samples(
-    measures: Measures, values: Array, states: Array, samples: Array, risks: Array, scratch: Scratch
-) -> None:
-    """Fill in the risk of each sample of a sampled state, where the outcomes have fixed values."""
-    v = scratch.floats[2]
-    for at in range(len(states)):
-        estimate, sample = measures.estimates[states[at]], samples[at]
-        if not estimate.sampled:
-            continue
-        p = measures.chances[estimate.chances :]
-        if estimate.method == SHORT:
-            drawn_values = vector(values[sample[0]], values[sample[1]], values[sample[2]], values[sample[3]])
-            risks[at] = _short_risk(estimate, load(p, 0), drawn_values)
-            continue
-        for j in range(estimate.size):
-            v[j] = values[sample[j]]
-        if estimate.method == LONG:
-            risks[at], _ = _long_risk(estimate, p, v, 0)
-        else:
-            risks[at] = _risk_by_terms(measures, estimate, sample, scratch)
+@cache
+def sample_estimator(method: int) -> Any:
+    """Return the kernel that estimates the risks of samples, for states whose methods go up to this one."""
+    any_long = method >= LONG
+    any_by_terms = method == BY_TERMS
+
+    @kernel_variant(method)
+    def estimate_samples(
+        measures: Measures, values: Array, states: Array, samples: Array, risks: Array, scratch: Scratch
+    ) -> None:
+        """Fill in the risk of each sample of a sampled state, where the outcomes have fixed values."""
+        v = scratch.floats[2]
+        for at in range(len(states)):
+            estimate, sample = measures.estimates[states[at]], samples[at]
+            if not estimate.sampled:
+                continue
+            if not any_long or estimate.method == SHORT:
+                drawn_values = vector(values[sample[0]], values[sample[1]], values[sample[2]], values[sample[3]])
+                risks[at] = _short_risk(estimate, load(measures.chances, estimate.chances), drawn_values)
+                continue
+            for j in range(estimate.size):
+                v[j] = values[sample[j]]
+            if any_by_terms and estimate.method == BY_TERMS:
+                risks[at] = _risk_by_terms(measures, estimate, sample, scratch)
+            else:
+                risks[at], _ = _long_risk(estimate, measures.chances[estimate.chances :], v, np.int64(0))
+
+    return estimate_samples
 
 
 # The steps of TD.
 
 
 @inlined
-def _state_value(features: Features, r: Array, state: int) -> float:
-    """Return φ(state)·r."""
-    if features.is_sparse:
-        value = 0.0
-        for at in range(features.columns.shape[1]):
-            value += features.entries[state, at] * r[features.columns[state, at]]
-        return value
-    products = vector(0.0, 0.0, 0.0, 0.0)
-    for at in range(0, len(r), LANES):
-        products += load(features.entries[state], at) * load(r, at)
-    return sum_of(products)
-
-
-@inlined
-def _state_values(features: Features, r: Array, a: int, b: int, c: int, d: int) -> Vector:
-    """Return φ·r for four states."""
+def _five_values(features: Features, r: Array, state: int, a: int, b: int, c: int, d: int) -> tuple[float, Vector]:
+    """Return φ·r for one state, and for four more. One pass over r lets the five sums overlap."""
     entries, columns = features.entries, features.columns
     if features.is_sparse:
+        value = 0.0
         values = vector(0.0, 0.0, 0.0, 0.0)
         for at in range(columns.shape[1]):
+            value += r[columns[state, at]] * entries[state, at]
             coefficients = vector(r[columns[a, at]], r[columns[b, at]], r[columns[c, at]], r[columns[d, at]])
             values += coefficients * vector(entries[a, at], entries[b, at], entries[c, at], entries[d, at])
-        return values
-    for_a = for_b = for_c = for_d = vector(0.0, 0.0, 0.0, 0.0)
+        return value, values
+    for_state = for_a = for_b = for_c = for_d = vector(0.0, 0.0, 0.0, 0.0)
     for at in range(0, len(r), LANES):
         coefficients = load(r, at)
+        for_state += coefficients * load(entries[state], at)
         for_a += coefficients * load(entries[a], at)
         for_b += coefficients * load(entries[b], at)
         for_c += coefficients * load(entries[c], at)
         for_d += coefficients * load(entries[d], at)
-    return sums_of(for_a, for_b, for_c, for_d)
+    return sum_of(for_state), sums_of(for_a, for_b, for_c, for_d)
 
 
 @inlined
-def _outcome_values(moves: Moves, features: Features, r: Array, estimate: Any, sample: Array, at: int) -> Vector:
-    """Return cost + α·φ(next)·r for four of the listed outcomes, from the place `at` on."""
+def _look_ahead(
+    moves: Moves, features: Features, r: Array, state: int, first: int, sampled: bool, sample: Array, at: int
+) -> tuple[float, Vector]:
+    """Return φ(state)·r, and cost + α·φ(next)·r for four of the listed outcomes, from the place `at` on."""
     cost, onward = moves.cost, moves.onward
-    if estimate.sampled:
+    if sampled:
         a, b, c, d = sample[at], sample[at + 1], sample[at + 2], sample[at + 3]
         costs = vector(cost[a], cost[b], cost[c], cost[d])
         following = onward[a], onward[b], onward[c], onward[d]
     else:
-        a = estimate.first + at
+        a = first + at
         costs = load(cost, a)
         following = onward[a], onward[a + 1], onward[a + 2], onward[a + 3]
-    return costs + moves.discount * _state_values(features, r, *following)
+    value, next_values = _five_values(features, r, state, *following)
+    return value, costs + moves.discount * next_values
 
 
-@subroutine
+@inlined
 def _project(kind: int, region: Array, r: Array, moment: Array, time: float) -> None:
-    distance = 0.0
-    for i in range(region.shape[1]):
-        distance += (r[i] - region[0, i]) ** 2
-    for i in range(region.shape[1]):
-        before = r[i]
-        if kind == BOX:
-            r[i] = min(max(r[i], region[0, i]), region[1, i])
-        elif distance > region[1, i] ** 2:
-            r[i] = region[0, i] + (r[i] - region[0, i]) * (region[1, i] / math.sqrt(distance))
-        moment[i] += time * (r[i] - before)
+    """Move r to the nearest point of a box or a ball. The region's rows are padded with zeros, as r is."""
+    if kind == BOX:
+        for at in range(0, len(r), LANES):
+            nearest = minimum(maximum(load(r, at), load(region[0], at)), load(region[1], at))
+            store(moment, at, load(moment, at) + time * (nearest - load(r, at)))
+            store(r, at, nearest)
+        return
+    centre, radius = region[0], region[1, 0]
+    squares = vector(0.0, 0.0, 0.0, 0.0)
+    for at in range(0, len(r), LANES):
+        offset = load(r, at) - load(centre, at)
+        squares += offset * offset
+    if sum_of(squares) > radius**2:
+        shrinkage = radius / math.sqrt(sum_of(squares))
+        for at in range(0, len(r), LANES):
+            nearest = load(centre, at) + shrinkage * (load(r, at) - load(centre, at))
+            store(moment, at, load(moment, at) + time * (nearest - load(r, at)))
+            store(r, at, nearest)
 
 
-@kernel
-def learn(
-    measures: Measures, moves: Moves, features: Features, region_kind: int, region: Array,
-    visited: Array, drawn: Array, step_sizes: Array, elapsed: int,
-    iterates: Array, traces: Array, moments: Array, quantiles: Array, differences: Array, scratch: Scratch,
-) -> int:  # fmt: skip
-    v = scratch.floats[2]
-    for t in range(len(step_sizes)):
-        for run in range(len(iterates)):
-            r, state, sample = iterates[run], visited[t, run], drawn[t, run]
-            estimate = measures.estimates[state]
-            if estimate.method == SHORT:
-                values = _outcome_values(moves, features, r, estimate, sample, 0)
-                risk = _short_risk(estimate, load(measures.chances, estimate.chances), values)
-            else:
-                for at in range(0, estimate.size, LANES):
-                    store(v, at, _outcome_values(moves, features, r, estimate, sample, at))
-                if estimate.method == LONG:
-                    p = measures.chances[estimate.chances :]
-                    risk, quantiles[run, state] = _long_risk(estimate, p, v, quantiles[run, state])
+@inlined
+def _add_to_trace(features: Features, state: int, trace: Array) -> None:
+    for at in range(features.columns.shape[1]):
+        trace[features.columns[state, at]] += features.entries[state, at]
+
+
+@inlined
+def _step_along_features(features: Features, state: int, r: Array, moment: Array, step: float, time: float) -> None:
+    """Take the step (17), on sparse features."""
+    for at in range(features.columns.shape[1]):
+        column = features.columns[state, at]
+        change = step * features.entries[state, at]
+        r[column] += change
+        moment[column] += time * change
+
+
+@inlined
+def _step_along_trace(
+    features: Features, state: int, r: Array, moment: Array, step: float, time: float, trace: Array, decay: float
+) -> None:
+    """Take the step (35)-(36). Sparse features are in the trace already."""
+    for at in range(0, len(r), LANES):
+        z = load(trace, at)
+        if not features.is_sparse:
+            z += load(features.entries[state], at)
+        store(r, at, load(r, at) + step * z)
+        store(moment, at, load(moment, at) + time * step * z)
+        store(trace, at, decay * z)
+
+
+@cache
+def td_loop(variant: Variant) -> Any:
+    """Return the loop, compiled for a variant."""
+    any_long = variant.method >= LONG
+    general = variant.method == BY_TERMS
+    _, all_sampled, is_sparse, traced, row_width, projected = variant
+    coefficient_width = 0 if is_sparse else row_width
+    short_sample_width = LANES if all_sampled else 1
+    sample_width = 0 if any_long else short_sample_width
+
+    @kernel_variant(*variant)
+    def learn(
+        measures: Measures, moves: Moves, features: Features, region_kind: int, region: Array,
+        visited: Array, drawn: Array, step_sizes: Array, elapsed: int, group: Group, scratch: Scratch,
+    ) -> int:  # fmt: skip
+        """Take a step of every run for each step size, along the given paths, and return how many were taken.
+
+        All the differences of a step come before its updates. So the runs overlap in the processor, and an overflow
+        stops them all at the same step.
+        """
+        if not general:
+            entries, columns = with_width(features.entries, row_width), with_width(features.columns, row_width)
+            features = Features(entries, columns, is_sparse, traced)
+        drawn = with_width(drawn, sample_width)
+        iterates = with_width(group.iterates, coefficient_width)
+        traces = with_width(group.traces, coefficient_width)
+        moments = with_width(group.moments, coefficient_width)
+        quantiles, differences = group.quantiles, group.differences
+        v = scratch.floats[2]
+        for t in range(len(step_sizes)):
+            for run in range(len(iterates)):
+                r, state, sample = iterates[run], visited[t, run], drawn[t, run]
+                estimate = measures.estimates[state]
+                sampled = estimate.sampled if general else all_sampled
+                value, values = _look_ahead(moves, features, r, state, estimate.first, sampled, sample, np.int64(0))
+                if not any_long or estimate.method == SHORT:
+                    risk = _short_risk(estimate, load(measures.chances, estimate.chances), values)
                 else:
-                    risk = _risk_by_terms(measures, estimate, sample, scratch)
-            differences[run] = _state_value(features, r, state) - risk  # (16)
-            if not abs(differences[run]) < OVERFLOW:
-                return t
-            if features.is_sparse and features.traced:
-                for at in range(features.columns.shape[1]):
-                    traces[run, features.columns[state, at]] += features.entries[state, at]
+                    store(v, 0, values)
+                    for at in range(LANES, estimate.size, LANES):
+                        _, values = _look_ahead(moves, features, r, state, estimate.first, sampled, sample, at)
+                        store(v, at, values)
+                    if general and estimate.method == BY_TERMS:
+                        risk = _risk_by_terms(measures, estimate, sample, scratch)
+                    else:
+                        p = measures.chances[estimate.chances :]
+                        risk, quantiles[run, state] = _long_risk(estimate, p, v, np.int64(quantiles[run, state]))
+                difference = value - risk  # (16)
+                if not abs(difference) < OVERFLOW:
+                    return t
+                differences[run] = difference
+                if features.is_sparse and features.traced:
+                    _add_to_trace(features, state, traces[run])
 
-        time = float(elapsed + t)
-        for run in range(len(iterates)):
-            r, state, trace, moment = iterates[run], visited[t, run], traces[run], moments[run]
-            step = -step_sizes[t] * differences[run]
-            if features.is_sparse and not features.traced:
-                for at in range(features.columns.shape[1]):
-                    change = step * features.entries[state, at]
-                    r[features.columns[state, at]] += change
-                    moment[features.columns[state, at]] += time * change
-            else:
-                decay = moves.decay[drawn[t, run, 0]]
-                for at in range(0, len(r), LANES):
-                    z = load(trace, at)
-                    if not features.is_sparse:
-                        z += load(features.entries[state], at)
-                    store(r, at, load(r, at) + step * z)
-                    store(moment, at, load(moment, at) + time * step * z)
-                    store(trace, at, decay * z)
-            if region_kind:
-                _project(region_kind, region, r, moment, time)
-    return len(step_sizes)
+            time = float(elapsed + t)
+            for run in range(len(iterates)):
+                r, state, moment = iterates[run], visited[t, run], moments[run]
+                step = -step_sizes[t] * differences[run]
+                if features.traced:
+                    decay = moves.decay[drawn[t, run, 0]]
+                    _step_along_trace(features, state, r, moment, step, time, traces[run], decay)
+                else:
+                    _step_along_features(features, state, r, moment, step, time)
+                if projected and region_kind:
+                    _project(region_kind, region, r, moment, time)  # (48)
+        return len(step_sizes)
+
+    return learn

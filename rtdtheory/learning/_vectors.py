@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 4
@@ -60,6 +61,11 @@ def _smaller(builder: Any, x: Any, y: Any) -> Any:
 
 def _is_greater(builder: Any, x: Any, y: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", x, y), _LLVM_VECTOR([1.0] * LANES), _LLVM_VECTOR([0.0] * LANES))
+
+
+def _call(builder: Any, name: str, x: Any, y: Any) -> Any:
+    signature = ir.FunctionType(_LLVM_VECTOR, [_LLVM_VECTOR] * 2)
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64"), [x, y])
 
 
 def _shuffle(builder: Any, x: Any, y: Any, lanes: list[int]) -> Any:
@@ -120,6 +126,23 @@ def rotated(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
+def descending(typing: Any, x: Any) -> Any:
+    """Return x sorted from the largest number down, by a sorting network."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        numbers = given[0]
+        for partners in ([1, 0, 3, 2], [2, 3, 0, 1], [0, 2, 1, 3]):
+            others = _shuffle(builder, numbers, numbers, partners)
+            picks = [lane if lane < partner else LANES + lane for lane, partner in enumerate(partners)]
+            larger = _call(builder, "maxnum", numbers, others)  # LLVM would merge two selects into slower code
+            smaller = _call(builder, "minnum", numbers, others)
+            numbers = _shuffle(builder, larger, smaller, picks)
+        return numbers
+
+    return _VECTOR(_VECTOR), emit
+
+
+@intrinsic
 def sums_of(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Return the vector of the sums of four vectors, which is quicker than one by one."""
 
@@ -174,6 +197,7 @@ def _define_operator(symbol: Any, operation: _Operation) -> None:
 sum_of = _across_lanes(_add)
 least = _across_lanes(_smaller)
 maximum = _lane_by_lane(_larger)
+minimum = _lane_by_lane(_smaller)
 
 _define_operator(operator.add, _add)
 _define_operator(operator.iadd, _add)

@@ -12,6 +12,9 @@ from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk.base import Term
 
 SPARSE_ENTRY_COST = 5  # a nonzero feature, looked up by its column, takes as long as so many dense ones
+# The widest rows of features that get a variant of the loop to themselves.
+WIDEST_DENSE_VARIANT = 16
+WIDEST_SPARSE_VARIANT = 2
 
 
 class CompiledLoop:
@@ -25,7 +28,10 @@ class CompiledLoop:
         self.measures = lay_out_measures(sampler, described)
         self.moves = _lay_out_moves(sampler)
         self.features = _lay_out_features(sampler)
-        self.region = projections.encode(region, sampler.features.shape[1])
+        size = sampler.features.shape[1]
+        self.region_kind, bounds = projections.encode(region, size)
+        self.region = np.pad(bounds.astype(float), [(0, 0), (0, whole_vectors(size) - size)])
+        self.learn = _loops.td_loop(_choose_variant(self.measures, self.features, projected=region is not None))
 
     def start(self, iterates: Array, states: Array, burst: int) -> "CompiledGroup":
         return CompiledGroup(self, iterates, states, burst)
@@ -42,24 +48,27 @@ class CompiledGroup:
         runs, size = iterates.shape
         self._loop = loop
         self._paths = Paths(loop.tables, states, burst)
-        self._iterates, self._traces, self._moments = aligned_zeros((3, runs, whole_vectors(size)))
-        self._quantiles = aligned_zeros((runs, len(loop.sampler.q)), np.uint32)
-        self._differences = aligned_zeros((runs,))
+        self._group = _loops.Group(
+            iterates=aligned_zeros((runs, whole_vectors(size))),
+            traces=aligned_zeros((runs, whole_vectors(size))),
+            moments=aligned_zeros((runs, whole_vectors(size))),
+            quantiles=aligned_zeros((runs, len(loop.sampler.q)), np.uint32),
+            differences=aligned_zeros((runs,)),
+        )
         self._scratch = scratch_space(loop.measures)
         self._elapsed = 0  # steps since the sums were last taken
         self.states = self._paths.states
         self.visits = np.zeros(len(loop.sampler.q), np.int64)
-        self.iterates = self._iterates[:, :size]
+        self.iterates = self._group.iterates[:, :size]
         self.iterates[:] = iterates
 
     def advance(self, uniforms: Array, step_sizes: Array) -> int:
         """Take a step for each step size, and return how many were taken."""
         loop = self._loop
         visited, drawn = self._paths.extend(uniforms, len(step_sizes))
-        taken = _loops.learn(
-            loop.measures, loop.moves, loop.features, *loop.region,
-            visited, drawn, step_sizes, self._elapsed,
-            self._iterates, self._traces, self._moments, self._quantiles, self._differences, self._scratch,
+        taken = loop.learn(
+            loop.measures, loop.moves, loop.features, loop.region_kind, loop.region,
+            visited, drawn, step_sizes, self._elapsed, self._group, self._scratch,
         )  # fmt: skip
         if taken < len(step_sizes):
             self.states[:] = visited[taken]
@@ -71,10 +80,27 @@ class CompiledGroup:
     def take_sums(self) -> Array:
         """Return each run's sum of its iterates since this was last called."""
         with np.errstate(over="ignore", invalid="ignore"):  # one huge step can pass any float
-            sums = self._elapsed * self.iterates - self._moments[:, : self.iterates.shape[1]]
-        self._moments[:] = 0
+            sums = self._elapsed * self.iterates - self._group.moments[:, : self.iterates.shape[1]]
+        self._group.moments[:] = 0
         self._elapsed = 0
         return sums
+
+
+def _choose_variant(measures: _loops.Measures, features: _loops.Features, *, projected: bool) -> _loops.Variant:
+    method = int(measures.estimates["method"].max())
+    sampled = measures.estimates["sampled"]
+    if method == _loops.BY_TERMS or sampled.any() != sampled.all():
+        return _loops.Variant(_loops.BY_TERMS)
+    width = features.entries.shape[1]
+    widest = WIDEST_SPARSE_VARIANT if features.is_sparse else WIDEST_DENSE_VARIANT
+    return _loops.Variant(
+        method=method,
+        sampled=bool(sampled.all()),
+        is_sparse=features.is_sparse,
+        traced=features.traced,
+        width=width if width <= widest else 0,
+        projected=projected,
+    )
 
 
 def _lay_out_moves(sampler: Sampler) -> _loops.Moves:
@@ -102,6 +128,6 @@ def _lay_out_features(sampler: Sampler) -> _loops.Features:
         columns[:-1][filled] = places[1]
     else:
         entries = aligned_zeros((states + 1, whole_vectors(size)))
-        columns = np.zeros((0, 0), np.uint32)
+        columns = np.zeros((0, entries.shape[1]), np.uint32)
         entries[:-1, :size] = phi
-    return _loops.Features(entries, columns, is_sparse, traced=sampler.decay > 0)
+    return _loops.Features(entries, columns, is_sparse, traced=sampler.decay > 0 or not is_sparse)

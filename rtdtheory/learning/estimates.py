@@ -6,7 +6,7 @@ from rtdtheory.learning import _loops
 from rtdtheory.learning._vectors import LANES
 from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
 from rtdtheory.learning.sampler import Sampler
-from rtdtheory.numerics.numbers import Array
+from rtdtheory.numerics.numbers import EPSILON, Array
 from rtdtheory.risk.base import Term
 
 WIDEST_TAIL = 0.999  # nearer to 1, a low outlier would cancel the digits of x + E(v − x)⁺/tail
@@ -20,17 +20,19 @@ def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> _loops.Me
     estimates = np.zeros(len(described), _loops.ESTIMATE)
     terms: list[tuple[int, int, int]] = []
     numbers: list[float] = []
-    first_state: dict[int, int] = {}
+    keys = [(id(own), draws) for own, draws in zip(described, sampler.draws.tolist(), strict=True)]
+    first_state: dict[tuple[int, int], int] = {}
     for state, own in enumerate(described):
-        if first_state.setdefault(id(own), state) != state:
+        if keys[state] in first_state:
             continue
+        first_state[keys[state]] = state
         _describe_estimate(estimates[state], own, draws=int(sampler.draws[state]))
         estimates[state]["first_term"] = len(terms)
         for term in own:
             terms.append((_loops.KINDS.index(term.kind), term.samples, len(numbers)))
             numbers += [term.weight, len(term.parameters), *term.parameters]
 
-    estimates = estimates[[first_state[id(own)] for own in described]]
+    estimates = estimates[[first_state[key] for key in keys]]
     estimates["first"] = sampler.outcomes.first[:-1]
     estimates["outcomes"] = lengths
     estimates["size"] = sizes
@@ -55,16 +57,26 @@ def _describe_estimate(estimate: np.void, terms: list[Term], draws: int) -> None
     for term in terms:
         if term.samples:
             estimate["method"] = _loops.BY_TERMS
-        elif term.kind == "mean" or (term.kind == "ranked" and np.allclose(term.parameters, 1 / draws, 1e-14, 0)):
+        elif _is_mean(term):
             estimate["mean_weight"] += term.weight
         elif term.kind == "semideviation" and term.parameters[1] == 1:
+            estimate["has_semideviation"] = True
             estimate["mean_weight"] += term.weight
             estimate["semideviation_weight"] += term.weight * term.parameters[0]
-        elif term.kind == "cvar" and _suits_vectors(term.parameters[0], draws) and not estimate["cvar_weight"]:
+        elif term.kind == "cvar" and _suits_vectors(term.parameters[0], draws) and not estimate["has_cvar"]:
+            estimate["has_cvar"] = True
             estimate["cvar_weight"] = term.weight
             estimate["tail"] = term.parameters[0]
+        elif term.kind == "ranked" and draws <= LANES:  # a sampled distortion, which is this one term
+            estimate["has_ranks"] = True
+            estimate["rank_weights"][:draws] = term.parameters
         else:
             estimate["method"] = _loops.BY_TERMS
+
+
+def _is_mean(term: Term) -> bool:
+    """The sampled expectation comes as equal weights on the ranks."""
+    return term.kind == "mean" or (term.kind == "ranked" and bool(np.ptp(term.parameters) <= EPSILON))
 
 
 def _suits_vectors(tail: float, draws: int) -> bool:

@@ -33,7 +33,12 @@ class HeldRisks:
         self._all_sampled = bool(sampler.draws.all())
         self._stored: Array | None = None
 
-        if self._any_sampled and self._is_slow():
+        method = _loops.BY_TERMS
+        if self._measures is not None:
+            estimates = self._measures.estimates
+            method = int(estimates["method"][estimates["sampled"]].max(initial=_loops.SHORT))
+            self._estimate_samples = _loops.sample_estimator(method)
+        if self._any_sampled and method == _loops.BY_TERMS:  # the other methods are as quick as a look-up
             counts = _count_samples(sampler)
             if self._measures is None:
                 _require_storable(sampler, counts)
@@ -49,13 +54,6 @@ class HeldRisks:
         if not self._all_sampled:
             _held_loops.look_up(self._state_risks, states, risks)
         return self._compute(states, samples, risks) if self._any_sampled else 0
-
-    def _is_slow(self) -> bool:
-        """Whether some sample's risk takes longer to compute than to look up."""
-        if self._measures is None:
-            return True
-        estimates = self._measures.estimates
-        return bool(np.any(estimates["sampled"] & (estimates["method"] == _loops.BY_TERMS)))
 
     def _fill_from_store(self, stored: Array, states: Array, samples: Array, risks: Array) -> int:
         numbers = np.empty(len(states), np.uint32)
@@ -78,7 +76,7 @@ class HeldRisks:
         sampler = self._sampler
         if self._measures is not None:
             scratch = scratch_space(self._measures)
-            _loops.estimate_samples(self._measures, self._outcome_values, states, samples, risks, scratch)
+            self._estimate_samples(self._measures, self._outcome_values, states, samples, risks, scratch)
             return 0
         for at, state in enumerate(states.tolist()):
             measure, span = sampler.measures[state], sampler.outcomes.span(state)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 BURST_STEPS = 2**15
 BURST_UNIFORMS = 2**17
 BURST_MULTIPLICATIONS = 2**28
+LONGEST_BURST = 16_000  # steps of one run; with more, the step sizes would need fresh pages of memory each time
 PLAIN_BURST_STEPS = 2**8
 LISTING_COST = 10_000  # how much slower a step is if it lists the samples of a Sampled inside another measure
 
@@ -47,7 +48,8 @@ class Learner:
 
     def burst(self, runs: int) -> int:
         """Return how many steps a group of so many runs takes at a time."""
-        return max(1, min(self._burst_steps, BURST_UNIFORMS // self.sampler.width) // runs)
+        over_all_runs = min(self._burst_steps, BURST_UNIFORMS // self.sampler.width)
+        return max(1, min(over_all_runs // runs, LONGEST_BURST))
 
 
 def _multiplications(sampler: Sampler, described: list[list[Term]], nonzeros: int) -> int:

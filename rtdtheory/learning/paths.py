@@ -8,6 +8,7 @@ from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
 
 GUIDE_CELLS_PER_STATE = 8  # at least; with so many, the search for a restart seldom takes a step
+MOST_UNROLLED_DRAWS = 4
 
 
 class PathTables:
@@ -32,6 +33,11 @@ class PathTables:
         self.guide = np.searchsorted(self.restart, np.arange(cells) / cells, side="right").astype(np.uint32)
 
         self.sample_width = whole_vectors(int(sampler.draws.max())) or 1
+        draws = np.unique(self.rows["draws"]).tolist()
+        if len(draws) == 1 and draws[0] <= MOST_UNROLLED_DRAWS:
+            self.walk = _draws.walker(draws[0], sampler.width, self.sample_width)
+        else:
+            self.walk = _draws.walker(0, 0, 0)
 
 
 class Paths:
@@ -51,7 +57,7 @@ class Paths:
         """
         tables = self._tables
         visited, drawn = self._visited[:steps], self._drawn[:steps]
-        _draws.walk(
+        tables.walk(
             tables.rows, tables.slots, tables.following, tables.restart, tables.guide,
             uniforms, self.states, visited, drawn,
         )  # fmt: skip

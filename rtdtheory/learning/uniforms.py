@@ -7,13 +7,15 @@ import numpy as np
 
 from rtdtheory.numerics.numbers import Array
 
+SPARE_LINES = 24  # rows that lay a power of two apart would compete for one set of the processor's cache
+
 
 class Uniforms:
     """Gives each run the numbers of its `stream.random()`, in one line of `width` for each step."""
 
     def __init__(self, streams: Sequence[np.random.Generator], burst: int, width: int) -> None:
         self._streams = list(streams)
-        self._lines = np.empty((len(streams), burst, width))
+        self._lines = np.empty((len(streams), burst + SPARE_LINES, width))
 
     @contextmanager
     def drawing(self) -> Iterator[Callable[[int], Array]]:
