@@ -58,7 +58,6 @@ class CompiledGroup:
         self._scratch = scratch_space(loop.measures)
         self._elapsed = 0  # steps since the sums were last taken
         self.states = self._paths.states
-        self.visits = np.zeros(len(loop.sampler.q), np.int64)
         self.iterates = self._group.iterates[:, :size]
         self.iterates[:] = iterates
 
@@ -73,8 +72,6 @@ class CompiledGroup:
         if taken < len(step_sizes):
             self.states[:] = visited[taken]
         self._elapsed += taken
-        if len(self.states) == 1:
-            self.visits += np.bincount(visited[:taken, 0], minlength=len(self.visits))
         return int(taken)
 
     def take_sums(self) -> Array:

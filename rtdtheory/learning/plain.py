@@ -63,7 +63,6 @@ class PlainGroup:
         self._loop = loop
         self.iterates = np.array(iterates, dtype=float)
         self.states = states
-        self.visits = np.zeros(len(loop.sampler.q), np.int64)
         self._traces = np.zeros(iterates.shape)
         self._sums = np.zeros(iterates.shape)
 
@@ -103,7 +102,6 @@ class PlainGroup:
 
     def _move(self, run: int, u: list[float]) -> None:
         row = self._loop.row(int(self.states[run]))
-        self.visits[self.states[run]] += 1
         state = row.next[row.draw(u[0])]
         if state < 0:
             state = int(np.searchsorted(self._loop.sampler.restart, u[-1], side="right"))

@@ -16,7 +16,6 @@ class Walker(NamedTuple):
 
     state: int
     r: Array
-    visits: Array
 
 
 class Trajectory:
@@ -27,7 +26,7 @@ class Trajectory:
 
     @property
     def walker(self) -> Walker:
-        return Walker(int(self._runs.states[0]), self._runs.iterates[0], self._runs._group.visits)
+        return Walker(int(self._runs.states[0]), self._runs.iterates[0])
 
     @property
     def steps(self) -> int:
