@@ -156,8 +156,8 @@ def test_a_step_beyond_the_floats_is_an_overflow(name):
 @pytest.mark.parametrize("kind", [np.random.SFC64, np.random.PCG64])
 def test_the_uniforms_are_the_streams_own(kind):
     used, twins = ([np.random.Generator(kind(seed)) for seed in range(3)] for _ in range(2))
-    with Uniforms(used, burst=50, width=3).drawing() as draw:
-        for steps in (50, 7):
+    with Uniforms(used, burst=2000, width=3).drawing(2007) as draw:
+        for steps in (2000, 7):
             assert draw(steps)[:, :steps].tolist() == [twin.random((steps, 3)).tolist() for twin in twins]
     assert [stream.random() for stream in used] == [twin.random() for twin in twins]
 

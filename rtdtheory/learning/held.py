@@ -63,7 +63,7 @@ class HeldRuns:
         """Take more steps, or fewer if `stopped()`, and return each run's Σ z_t·d_t over them."""
         end = self.steps + steps
         sums = aligned_zeros(self._traces.shape)
-        with self._uniforms.drawing() as draw:
+        with self._uniforms.drawing(steps) as draw:
             while self.steps < end and not stopped():
                 burst = min(self._burst, end - self.steps)
                 self._take_burst(draw(burst), burst, sums)

@@ -63,7 +63,7 @@ class PlainGroup:
         self._loop = loop
         self.iterates = np.array(iterates, dtype=float)
         self.states = states
-        self._traces = np.zeros(iterates.shape)
+        self._traces = list(np.zeros(iterates.shape))
         self._sums = np.zeros(iterates.shape)
 
     def advance(self, uniforms: Array, step_sizes: Array) -> int:
@@ -72,13 +72,13 @@ class PlainGroup:
         With λ = 0 the trace is φ(i), and this is (16)-(17).
         """
         for t, gamma in enumerate(step_sizes.tolist()):
-            lines = uniforms[:, t].tolist()
-            differences = [self._difference(run, u) for run, u in enumerate(lines)]
+            lines, states = uniforms[:, t].tolist(), self.states.tolist()
+            differences = list(map(self._difference, states, self.iterates, lines))
             if not all(abs(difference) < OVERFLOW for difference in differences):
                 return t
-            for run, u in enumerate(lines):
-                self._update(run, gamma, differences[run])
-                self._move(run, u)
+            for run, state in enumerate(states):
+                self._update(run, state, gamma, differences[run])
+                self._move(run, state, lines[run])
             self._sums += self.iterates
         return len(step_sizes)
 
@@ -88,24 +88,23 @@ class PlainGroup:
         self._sums = np.zeros(sums.shape)
         return sums
 
-    def _difference(self, run: int, u: list[float]) -> float:
-        sampler, state, r = self._loop.sampler, self.states[run], self.iterates[run]
-        row = self._loop.row(int(state))
-        return sampler.features[state] @ r - row.estimate(row.cost + row.ahead @ r, u)  # (16)
+    def _difference(self, state: int, r: Array, u: list[float]) -> float:
+        sampler, row = self._loop.sampler, self._loop.row(state)
+        return float(sampler.features[state] @ r - row.estimate(row.cost + row.ahead @ r, u))  # (16)
 
-    def _update(self, run: int, gamma: float, difference: float) -> None:
+    def _update(self, run: int, state: int, gamma: float, difference: float) -> None:
         sampler, region = self._loop.sampler, self._loop.region
-        phi = sampler.features[self.states[run]]
+        phi = sampler.features[state]
         self._traces[run] = sampler.decay * self._traces[run] + phi  # (35)
         r = self.iterates[run] - gamma * difference * self._traces[run]  # (36)
         self.iterates[run] = r if region is None else region.project(r)  # (48)
 
-    def _move(self, run: int, u: list[float]) -> None:
-        row = self._loop.row(int(self.states[run]))
+    def _move(self, run: int, state: int, u: list[float]) -> None:
+        row = self._loop.row(state)
         state = row.next[row.draw(u[0])]
         if state < 0:
             state = int(np.searchsorted(self._loop.sampler.restart, u[-1], side="right"))
-            self._traces[run] = 0
+            self._traces[run][:] = 0
         self.states[run] = state
 
 

@@ -50,7 +50,7 @@ class Runs:
         The steps are taken in short bursts, so that Ctrl-C is heard. An overflow or `stopped()` ends them early.
         """
         end = self.steps + steps
-        with self._uniforms.drawing() as draw:
+        with self._uniforms.drawing(steps) as draw:
             while self.steps < end and not self.overflowed and not stopped():
                 burst = min(self._burst, end - self.steps)
                 step_sizes = self._schedule(np.arange(self.steps, self.steps + burst, dtype=float))

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtdtheory.numerics.numbers import Array
 
+KERNEL_FROM = 4000  # numbers for each run; for fewer, copying a stream's state takes longer than the kernel saves
 SPARE_LINES = 24  # rows that lay a power of two apart would compete for one set of the processor's cache
 
 
@@ -18,14 +19,15 @@ class Uniforms:
         self._lines = np.empty((len(streams), burst + SPARE_LINES, width))
 
     @contextmanager
-    def drawing(self) -> Iterator[Callable[[int], Array]]:
+    def drawing(self, steps_in_all: int) -> Iterator[Callable[[int], Array]]:
         """Lend a function of `steps` that returns lines[run, t], of which those with t < steps are new.
 
         A kernel makes the numbers of SFC64, which every seed gives, in under half of NumPy's time. It works on a copy
         of the streams' states, and they are put back at the end.
         """
         generators = [stream.bit_generator for stream in self._streams]
-        if not all(type(generator) is np.random.SFC64 for generator in generators):
+        are_few = steps_in_all * self._lines.shape[2] < KERNEL_FROM
+        if are_few or not all(type(generator) is np.random.SFC64 for generator in generators):
             yield self._draw_by_numpy
             return
         states = [dict(generator.state) for generator in generators]
