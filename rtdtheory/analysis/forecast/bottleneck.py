@@ -16,6 +16,8 @@ Cause = Literal[
 ]  # fmt: skip
 
 _STANDS_OUT = 20  # a smaller factor is no bottleneck
+_STANDS_OUT_IF_LONG = 3
+_LONG_HORIZON = 10**7
 _RARE = 0.01  # an outcome's probability, or a state's weight as a share of an even one
 _NOISE_BOUND = 4  # noise is the limit if the whole takes at most this many times the steps that noise alone needs
 
@@ -32,7 +34,7 @@ def bottleneck(outlook: Outlook) -> Bottleneck:
     norm = int(np.argmax(outlook.radius.at(averaged_steps(horizon)) / outlook.tolerance))
     causes = _causes_of_noise(outlook, norm) if noise_bound else _causes_of_transient(outlook)
     worst = max([*causes, _slow_mixing(outlook, norm)])
-    if worst.factor >= _STANDS_OUT:
+    if worst.factor >= (_STANDS_OUT if horizon < _LONG_HORIZON else _STANDS_OUT_IF_LONG):
         return worst
     if noise_bound:
         sentence = (
@@ -43,15 +45,22 @@ def bottleneck(outlook: Outlook) -> Bottleneck:
 
 
 def _causes_of_transient(outlook: Outlook) -> list[Bottleneck]:
-    """Split the time scale of the error that lasts longest."""
+    """Split the time scale of the error that lasts longest.
+
+    Quick directions only follow a slow one, so the cause is sought where the mean update is not yet 0.
+    """
     setting, field = outlook.setting, outlook.setting.field
-    direction = np.linalg.svd(outlook.transient.slowest, full_matrices=False)[2][0]  # its ‖·‖_q is 1
+    error = np.linalg.svd(outlook.transient.slowest, full_matrices=False)[2][0]  # its ‖·‖_q is 1
+    update = outlook.local.jacobian @ error
+    rate = float(np.linalg.norm(field.gains * update))
+    direction = update / np.linalg.norm(update)
+    gain = 1 / float(np.sum(direction**2 / field.gains))
     values = field.psi @ direction
     rank = len(direction)
 
     rarity = float(np.mean(values**2))
-    scale = setting.longest_features * float(np.sum(direction**2 / field.gains)) / rarity / rank
-    pull = abs(direction @ outlook.local.jacobian @ direction) * setting.problem._forgetting(field.decay)
+    scale = setting.longest_features / gain / rarity / rank
+    pull = max(rate / gain * setting.problem._forgetting(field.decay), _weakest_pull(outlook))
     state = int(np.argmax(field.q * values**2))
     return [
         Bottleneck(
@@ -67,7 +76,7 @@ def _causes_of_transient(outlook: Outlook) -> list[Bottleneck]:
             "many_features",
             f"There are {rank:,} coefficients, and each learns from only a share of the steps. Use fewer features.",
         ),
-        _weak_pull(outlook, 1 / max(pull, 1e-300)),
+        _weak_pull(outlook, 1 / pull),
     ]
 
 
@@ -96,12 +105,21 @@ def _causes_of_noise(outlook: Outlook, norm: int) -> list[Bottleneck]:
 
     rare_state = np.isin(outcomes.row, field.visited[field.q < _RARE / len(field.q)])
     by_state = outcomes.row_sums(variances * rare_state)[field.visited]
-    seldom = _rare_states(outlook, inflation(rare_state), int(np.argmax(by_state)))
 
+    # A solution can answer strongly to noise though no pull is weak, if the worst case leads on to rare states.
     assert outlook.local.inverse is not None
     responses = outlook.setting.norms.of(outlook.local.inverse.T)[:, norm]
     amplification = float(np.linalg.norm(responses, np.inf)) / field.problem._forgetting(field.decay)
-    return [costly, seldom, _weak_pull(outlook, amplification)]
+    by_weak_pull = min(amplification, 1 / _weakest_pull(outlook))
+    by_rare_states = max(inflation(rare_state), amplification / by_weak_pull if rare_state.any() else 1)
+    seldom = _rare_states(outlook, by_rare_states, int(np.argmax(by_state)))
+    return [costly, seldom, _weak_pull(outlook, by_weak_pull)]
+
+
+def _weakest_pull(outlook: Outlook) -> float:
+    """Return the least eigenvalue of Ū's Jacobian for orthonormal features. Without risk it is at least 1 − α."""
+    least = abs(np.linalg.eigvals(outlook.local.jacobian)).min()
+    return float(max(least * outlook.setting.problem._forgetting(outlook.setting.field.decay), 1e-300))
 
 
 def _rare_states(outlook: Outlook, factor: float, state: int) -> Bottleneck:
@@ -117,7 +135,6 @@ def _rare_states(outlook: Outlook, factor: float, state: int) -> Bottleneck:
 
 
 def _weak_pull(outlook: Outlook, factor: float) -> Bottleneck:
-    """Without risk and with the stationary weights, the pull towards the solution is at least 1 − α."""
     horizon = 1 / outlook.setting.norms.forgetting
     problem = outlook.setting.problem
     if factor > 3 * horizon:

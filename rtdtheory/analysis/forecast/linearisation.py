@@ -32,7 +32,7 @@ class Linearisation:
         for slopes in candidates:
             self.slopes = slopes
             self.jacobian = field.jacobian(slopes)
-            self.inverse = _inverse(self.jacobian)
+            self.inverse = inverse_or_none(self.jacobian)
             self.eigenvalues = field.eigenvalues(self.jacobian)
             if self.stable:
                 break
@@ -57,7 +57,7 @@ def covariance_of_average(inverse: Array, noise: UpdateNoise) -> Array:
     return product(product(inverse, noise.covariance), inverse.T)
 
 
-def _inverse(jacobian: Array) -> Array | None:
+def inverse_or_none(jacobian: Array) -> Array | None:
     inverse = solve_linear(jacobian, identity(len(jacobian), exact=False))
     if inverse is None or abs(inverse).max() * max(abs(jacobian).max(), 1) > _SINGULAR:
         return None

@@ -76,17 +76,19 @@ class Outlook:
         return self._scatter * np.sqrt(schedule(float(horizon)))
 
     def allowance(self, schedule: StepSizes, horizon: float) -> Array:
-        """Return the least that the judge will allow for, whatever the runs show."""
+        """Return the most that the average is off, with confidence."""
         return self.radius.at(averaged_steps(horizon)) + self.drift(schedule, horizon)
 
+    def standard_error(self, horizon: float) -> Array:
+        return self.radius.deviation / np.sqrt(averaged_steps(horizon))
+
     def likely_error(self, schedule: StepSizes, horizon: float) -> Array:
-        return np.hypot(self.radius.deviation / np.sqrt(averaged_steps(horizon)), self.drift(schedule, horizon))
+        return np.hypot(self.standard_error(horizon), self.drift(schedule, horizon))
 
     def share_used(self, schedule: StepSizes, horizon: float) -> float:
-        """Return the share of the tolerance that the error and the allowance are likely to take."""
-        return float(
-            np.max((self.likely_error(schedule, horizon) + self.allowance(schedule, horizon)) / self.tolerance)
-        )
+        """Return the share of the tolerance that the error and its confidence radius are likely to take."""
+        used = self.likely_error(schedule, horizon) + self.radius.at(averaged_steps(horizon))
+        return float(np.max(used / self.tolerance))
 
     @cached_property
     def schedule(self) -> StepSizes:
@@ -107,8 +109,8 @@ class Outlook:
         """The horizon that would confirm the solution if noise were the only error."""
 
         def suffices(horizon: int) -> bool:
-            steps = averaged_steps(horizon)
-            return bool(np.all(self.radius.at(steps) + self.radius.deviation / np.sqrt(steps) < self.tolerance))
+            used = self.standard_error(horizon) + self.radius.at(averaged_steps(horizon))
+            return bool(np.all(used < self.tolerance))
 
         return first_horizon(suffices)
 

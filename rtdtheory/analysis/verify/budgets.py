@@ -2,6 +2,7 @@
 
 import os
 
+from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.learning.learner import Learner
 from rtdtheory.risk.combinations import leaves
 from rtdtheory.risk.user_envelope import UserEnvelope
@@ -9,9 +10,13 @@ from rtdtheory.risk.user_envelope import UserEnvelope
 LEAST_BUDGET = 2**14
 
 # Each is at most a few minutes' work.
-_COMPILED = 2**32
+_COMPILED = 2**31
 _PLAIN_PYTHON = 2**23
 _A_PROGRAM_A_STEP = 2**17
+
+# With columns of unlike size as the bottleneck, rescaling them gives the same values far sooner than waiting does.
+_IF_RESCALING_HELPS = 2**27
+_UNLIKE = 10
 
 _REST_POINT = 2**32
 _LEAST_FOR_REST_POINT = 2**24  # a fraction of a second
@@ -25,9 +30,17 @@ def default_budget(learner: Learner) -> int:
     return _A_PROGRAM_A_STEP if solves_programs else _PLAIN_PYTHON
 
 
+def worthwhile_budget(learner: Learner, forecast: Forecast) -> int:
+    """Return the budget for a user who gave none."""
+    sizes = abs(learner.sampler.features).max(axis=0)
+    if forecast.cause == "feature_scale" and sizes.max() > _UNLIKE * sizes[sizes > 0].min():
+        return min(default_budget(learner), _IF_RESCALING_HELPS)
+    return default_budget(learner)
+
+
 def glimpse(learner: Learner) -> int:
     """Return the steps that are run even if they cannot decide, for an estimate and to see a quick blow-up."""
-    return default_budget(learner) // 2**11
+    return default_budget(learner) // 2**10
 
 
 def rest_point_budget(budget: int | None) -> int:

@@ -4,17 +4,17 @@ A step that is too large, or an error that grows for a while before it falls, ma
 """
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from rtdtheory.analysis.forecast.field import MeanField
+from rtdtheory.analysis.forecast.linearisation import inverse_or_none
 from rtdtheory.numerics.numbers import Array
 
 # Both are multiples of the largest size that a run is expected to reach.
 BLOW_UP = 1e3  # a run this large has blown up
-_FOR_EVER = 1e15  # mean dynamics that get this large do not come back
+_FOR_EVER = 1e30  # mean dynamics that get this large do not come back
 
 _MOST_STEPS = 5000
 _PATIENCE = 200  # steps without a new record of size, after which the path is taken to be bounded
@@ -41,31 +41,34 @@ def follow(field: MeanField, start: Array, expected_size: float) -> Flow:
     time_to_blow_up = 0.0
     since_record = 0
     x = start
-    for time, x in islice(_path(field, start), _MOST_STEPS):
+    for steps, (time, x) in enumerate(_path(field, start)):
         if peak < BLOW_UP * expected_size:
             time_to_blow_up = time
         since_record += 1
         if (size := float(np.linalg.norm(x))) > _RECORD * peak:
             peak, since_record = size, 0
-        if peak > _FOR_EVER * expected_size:
-            return Flow(True, peak, time_to_blow_up, x)
         if since_record > _PATIENCE:
             return Flow(False, peak, time_to_blow_up, x)
-    spirals_out = peak > BLOW_UP * expected_size and np.linalg.norm(x) > peak / BLOW_UP
-    return Flow(bool(spirals_out), peak, time_to_blow_up, x)
+        if peak > _FOR_EVER * expected_size or steps == _MOST_STEPS:
+            # Rounding alone can make a Jacobian unstable that floats cannot tell from a singular one.
+            trusted = inverse_or_none(field.jacobian(field.slopes(x))) is not None
+            return Flow(trusted and peak > BLOW_UP * expected_size, peak, time_to_blow_up, x)
+
+    still_drifting = since_record == 0 and peak > BLOW_UP * expected_size
+    return Flow(still_drifting, peak, time_to_blow_up, x)
 
 
 def _path(field: MeanField, x: Array) -> Iterator[tuple[float, Array]]:
-    """Yield the time and the point after each attempt at a step.
+    """Yield the time and the point after each step, until the steps are longer than any run.
 
     Each step solves the linear dynamics of its piece exactly. So stiffness costs nothing, and no numerical growth or
     damping can pass for the real one.
     """
     time = 0.0
-    shortest = step = 0.01 / field.gains.max()
+    first = step = 0.01 / field.gains.max()
     velocity = -field.gains * field.mean_update(x)
     slope = -field.gains[:, None] * field.jacobian(field.slopes(x))
-    while step < _LONGEST_STEP * shortest:
+    while first / _LONGEST_STEP < step < first * _LONGEST_STEP:
         size = np.linalg.norm(x)
         integral = _integral_of_exponential(slope, step)
         move = integral @ velocity
@@ -79,8 +82,8 @@ def _path(field: MeanField, x: Array) -> Iterator[tuple[float, Array]]:
             x = x + move
             velocity = following
             slope = -field.gains[:, None] * field.jacobian(field.slopes(x))
+            yield time, x
         step *= 1.5 if accepted else 0.4
-        yield time, x
 
 
 def _integral_of_exponential(matrix: Array, time: float) -> Array:

@@ -56,12 +56,13 @@ def read(ensemble: Ensemble, setting: Setting, outlook: Outlook | None) -> Readi
     return Reading(averages, iterates, radius, drift, allowed, scatter)
 
 
-def is_within(distance: Array, allowance: Array, tolerance: Array) -> bool:
-    return bool(np.all(distance + allowance < tolerance))
+def is_within(distance: Array, radius: Array, drift: Array, tolerance: Array) -> bool:
+    """An estimate that is near the point while it still drifts may only be passing by."""
+    return bool(np.all(np.maximum(distance, drift) + radius < tolerance))
 
 
-def is_beyond(distance: Array, allowance: Array, tolerance: Array) -> bool:
-    return bool(np.any(distance - allowance > tolerance))
+def is_beyond(distance: Array, radius: Array, drift: Array, tolerance: Array) -> bool:
+    return bool(np.any(distance - radius - drift > tolerance))
 
 
 def horizon_to_decide(outlook: Outlook, schedule: StepSizes, point: Array, *, with_luck: bool) -> int:
@@ -69,9 +70,8 @@ def horizon_to_decide(outlook: Outlook, schedule: StepSizes, point: Array, *, wi
     distance = outlook.setting.norms.of(point - outlook.local.x)
 
     def decides(horizon: int) -> bool:
-        allowance = outlook.allowance(schedule, horizon)
-        if not with_luck:
-            allowance = allowance + outlook.likely_error(schedule, horizon)
-        return is_within(distance, allowance, outlook.tolerance) or is_beyond(distance, allowance, outlook.tolerance)
+        limits = outlook.radius.at(averaged_steps(horizon)), outlook.drift(schedule, horizon), outlook.tolerance
+        error = 0 if with_luck else outlook.likely_error(schedule, horizon)
+        return is_within(np.hypot(distance, error), *limits) or is_beyond(distance, *limits)
 
     return first_horizon(decides)

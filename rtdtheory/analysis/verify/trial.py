@@ -28,7 +28,7 @@ _NEAR = 1 / 4  # of the way between two solutions
 _MARGIN = 2  # between the steps that are likely to be needed and the budget that is advised
 
 _REASONS = {
-    "converged": "The distance, plus all that noise and drift could hide, is under the tolerance.",
+    "converged": "The runs have forgotten their starts, and the distance plus its radius is under the tolerance.",
     "refuted": "The distance, less all that noise and drift could explain, is over the tolerance.",
     "diverged": "From at least one start the iterates blow up. So do the mean dynamics, so smaller steps are no cure.",
     "elsewhere": "TD settled away from the point, although that solves the equation. It has several solutions.",
@@ -199,10 +199,10 @@ class Trial:
         if not reading.settled(self.tolerance):
             return None
         distance = self.setting.norms.of(reading.estimate - self.point)
-        allowance = reading.radius + reading.drift
-        if self.solves and judge.is_within(distance, allowance, self.tolerance):
+        limits = reading.radius, reading.drift, self.tolerance
+        if self.solves and judge.is_within(distance, *limits):
             return End("converged", _REASONS["converged"])
-        if not judge.is_beyond(distance, allowance, self.tolerance):
+        if not judge.is_beyond(distance, *limits):
             return None
         if not self.solves:
             return End("refuted", _REASONS["refuted"])
@@ -230,7 +230,7 @@ class Trial:
 
         horizon = judge.horizon_to_decide(outlook, schedule, self.point, with_luck=False)
         if horizon <= self.ensemble.horizon:
-            cause = "The runs are slower than the dynamics near the solution predict."
+            cause = "The runs have not settled as the dynamics near the solution predict."
         elif self.own_schedule is not None and horizon > 4 * outlook.horizon_needed(outlook.schedule):
             cause = "The step sizes that were given do not suit this problem: leave out step_size."
         else:

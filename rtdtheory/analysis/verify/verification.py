@@ -159,7 +159,7 @@ def verify(
         tolerance=tolerance,
         own_schedule=step_size,
         rng=for_runs,
-        budget=budget or budgets.default_budget(learner),
+        budget=budget or budgets.worthwhile_budget(learner, forecast),
         threads=threads,
         progress=progress or (lambda taken, planned: None),
     )
