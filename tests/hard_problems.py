@@ -113,8 +113,25 @@ def badly_scaled(rng):
     return posed(rng, mixing_rows(rng, states), phi=phi)
 
 
+def two_basins(bonus, tilt=0, risk=None):
+    """One feature, and two stable solutions with an unstable one between them.
+
+    Every row is the same. From a state of positive feature, the move to the largest one costs `bonus` more, and
+    likewise for negative ones. Near 0 the worst case takes those moves, which push outwards; far out it cannot.
+    """
+    phi, chances = (1, -1, 4, -4), (F(12, 25), F(12, 25), F(1, 50), F(1, 50))
+    rows = [
+        [(p, j, tilt * own + (bonus if phi[j] == 4 * np.sign(own) else 0)) for j, p in enumerate(chances)]
+        for own in phi
+    ]
+    return rt.Problem(rt.Chain.from_outcomes(rows), risk or rt.WorstCase(), phi, discount=F(9, 10))
+
+
 def several_solutions(rng):
-    """Draw until the equation has more than one solution."""
+    """Two basins, or a random problem whose equation has more than one solution."""
+    if rng.random() < 0.5:
+        risk = pick(rng, [rt.WorstCase(), rt.CVaR(tail=F(1, 40)), rt.MeanCVaR(weight=F(4, 5), tail=F(1, 50))])
+        return two_basins(pick(rng, (1, 10, 100)), pick(rng, (0, F(1, 20), F(-1, 8))), risk)
     while True:
         rows = mixing_rows(rng, states := int(rng.integers(2, 5)))
         risk = pick(rng, [rt.WorstCase(), rt.CVaR(tail=F(1, 2)), rt.Semideviation(beta=1), PAPER])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rtdtheory as rt
-from tests.hard_problems import cascade, errors, hard_problem, wrong_point
+from tests.hard_problems import cascade, errors, hard_problem, two_basins, wrong_point
 from tests.problems import HALVES, PAPER, two_states
 
 DEMO, MEAN = rt.examples.demo(), rt.Expectation()
@@ -158,6 +158,16 @@ def test_an_unstable_solution_is_a_rest_point_and_is_neither_converged_nor_refut
     for solution in (7.5, -30 / 23):
         result = rt.verify(problem, target=[solution])
         assert answers(result) == ("diverged", "confirmed")
+
+
+def test_runs_that_settle_on_different_solutions_decide_nothing_and_stop():
+    problem = two_basins(bonus=10)
+    solutions = rt.all_solutions(problem)
+    assert [solution.stability for solution in solutions].count("stable") == 2
+    for solution in solutions:
+        result = rt.verify(problem, target=solution.coefficients)
+        assert answers(result) == ("inconclusive", "confirmed")
+        assert "different solutions" in result.reason and result.steps < 2**24
 
 
 def test_a_wrong_equation_is_refuted_by_both_answers(monkeypatch):

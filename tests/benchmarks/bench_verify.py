@@ -17,7 +17,7 @@ import rtdtheory as rt
 from tests.benchmarks import field_suite
 
 SMALL_BUDGET = 2**16
-EVERY = 8  # of the suite's problems, for the comparison. It is prime to the 3 measures and the 5 kinds of features.
+EVERY = 4  # of the suite's problems, for the comparison. It is prime to the 3 measures and the 5 kinds of features.
 
 # One problem, by whichever rtdtheory is in the working folder. The first call loads the compiled loops.
 TIMED = """
