@@ -59,7 +59,7 @@ class Experiment:
         self.solution = rt.solve(model.problem).coefficients
         initial = 0.5 * (1 - self.decay) / (self.phi**2).sum(axis=1).max()
         self.schedule = rt.StepSizes(initial=initial, delay=3 / (initial * self.rate), power=1)
-        self.compiled, self.steps = _budget(model)
+        self.compiled, self.steps = budget(model.problem)
         # The start and the sets Y are sized in this unit, so that a short run still has a long way to go.
         self.unit = max(1.0, 5 * STANDARD_ERRORS * self.standard_error)
         self.start = self.solution + 20 * self.unit * (-1.0) ** np.arange(len(self.solution))
@@ -107,13 +107,16 @@ class Experiment:
         return rt.solve(Model(changed(self.model.case, **changes), risk).problem).coefficients
 
 
-def _budget(model: Model) -> tuple[bool, int]:
+def budget(problem: rt.Problem) -> tuple[bool, int]:
     """Return whether the loop is compiled, and its number of steps."""
-    if effort.work(unsampled := subject.unsampled(model.risk)) >= effort.SLOW and not model.risk._traits.has_envelope:
+    if (
+        effort.work(unsampled := subject.unsampled(problem.risk)) >= effort.SLOW
+        and not problem.risk._traits.has_envelope
+    ):
         return False, 1000  # listing its vertices for the compiled loop would take longer than the run
-    if not rt.td(model.problem, 1).compiled:
+    if not rt.td(problem, 1).compiled:
         return False, 1000 if effort.work(unsampled) >= effort.SLOW else 4000
-    draws = max(draws for _, draws in leaves(model.risk))
+    draws = max(draws for _, draws in leaves(problem.risk))
     if draws > subject.MOST_EXACT_DRAWS:
         return True, max(2000, 1_000_000 // draws)
-    return True, 1_000_000 if subject.profile(model.risk).exact and not isinstance(unsampled, rt.Mixture) else 200_000
+    return True, 1_000_000 if subject.profile(problem.risk).exact and not isinstance(unsampled, rt.Mixture) else 200_000

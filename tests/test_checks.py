@@ -20,6 +20,7 @@ import proofs_checks as pc
 import rtdtheory as rt
 from proofs_checks import oracles, statements, strategies
 from proofs_checks.__main__ import main
+from proofs_checks.statements import covariance
 from tests.mutation import run as mutation
 from tests.mutation.faults import FAULTS, Fault, StaleFault
 
@@ -42,6 +43,37 @@ def test_every_module_is_listed_and_no_name_is_used_twice():
 def test_the_errata_page_names_every_erratum():
     page = (ROOT / "docs" / "errata.md").read_text(encoding="utf-8")
     assert set(re.findall(r"`(errata-[a-z-]+)`", page)) == {row.name for row in statements.select("errata")}
+
+
+def test_the_covariance_is_tried_with_traces_episodes_and_own_weights():
+    statement = pc.STATEMENTS["covariance"]
+    for case in statement.examples:
+        assert statement.replay(case, rt.CVaR(tail="1/2")).passed, case
+
+
+def test_the_twin_of_the_covariance_is_true_where_updates_are_independent():
+    """With weights of its own, TD draws each state afresh. With λ = 1, neighbouring updates share most of a trace."""
+    statement = pc.STATEMENTS["covariance"]
+    with_trace, *_, with_weights = statement.examples
+    twin = pc.Statement("twin", statement.twin.claim, statement.cases)
+    assert twin.replay(with_weights, statement.twin.risk).status == "passed"
+    assert twin.replay(with_trace, statement.twin.risk).status == "failed"
+
+
+def test_the_covariance_at_a_finite_length_is_its_sum():
+    averages = covariance.Averages(pc.STATEMENTS["covariance"].examples[0], rt.CVaR(tail="1/2"))
+    step = np.eye(2) - averages.step_size * averages.jacobian
+    entered = [np.eye(2) - np.linalg.matrix_power(step, k) for k in range(1, averages.length + 1)]
+    expected = np.mean([share @ averages.covariance @ share.T for share in entered], axis=0)
+    assert averages.at_this_length(averages.covariance) == pytest.approx(expected)
+
+
+def test_the_covariance_does_not_apply_on_a_kink():
+    """With one cost everywhere and a table, all outcomes tie at the solution."""
+    statement = pc.STATEMENTS["covariance"]
+    tied = pc.Case(**vars(statement.examples[0]) | {"cost": [[1] * 3] * 3, "features": np.eye(3, dtype=int)})
+    row = statement.replay(tied, rt.Semideviation(beta="1/2"))
+    assert row.status == "not applicable" and "kink" in row.note
 
 
 def fixed(claim, **options):

@@ -33,6 +33,7 @@ MODULES = (
     "td_lambda_convergence",
     "sampled",
     "chi_square",
+    "covariance",
     "algebra",
     "errata_claims",
     "errata_hypotheses",

@@ -92,6 +92,20 @@ _BY_FILE = {
         ("the two tails of σᴺ swapped", "self._tables[exact] = upper, lower", "self._tables[exact] = lower, upper",
          "catalogue"),
     ],
+    "risk/plug_in.py": [
+        ("the estimate taken as independent of the move", "return variance, with_move\n",
+         "return variance, 0 * with_move\n", "covariance"),
+        ("every draw counted as the move", "* group.counts / measure.samples)", "* group.counts)", "covariance"),
+    ],
+    "analysis/forecast/noise.py": [
+        ("Σ without its cross term along the trace", "(squares + along_the_trace)", "(squares)", "covariance"),
+        ("Σ without its cross term through the chain", "centring.T + self.from_mixing", "centring.T", "covariance"),
+        ("β for β² in the trace's second moment", "field.ahead(field.decay**2, weights)",
+         "field.ahead(field.decay, weights)", "covariance"),
+        ("the noise forgotten at a restart", "np.vstack([source, -source.sum(axis=0)])",
+         "np.vstack([source - np.outer(field.q, source.sum(axis=0)), 0 * source[0]])", "covariance"),
+        ("own weights taken for a path", "if field.problem.weights is not None:", "if False:", "covariance"),
+    ],
     "risk/multinomial.py": [
         ("samples counted without their orderings", "return ways * (p[", "return 1 * (p[", "assumption-2"),
     ],
