@@ -1,5 +1,6 @@
 """Studies and sweeps: the same on every executor, and safe on disk."""
 
+import csv
 import json
 import shutil
 import signal
@@ -15,6 +16,7 @@ from pathlib import Path
 import pytest
 
 import rtdtheory as rt
+from tests.problems import HALVES, PAPER
 
 STORED = Path(__file__).parent / "stored"
 STUDY = {
@@ -189,6 +191,105 @@ def test_folders_of_format_1_resume_with_no_run_repeated(expected, tmp_path):
     assert counting.runs == 0
 
 
+def saved_files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*.json")}
+
+
+def read_rows(folder):
+    with (folder / "rows.csv").open(encoding="utf-8", newline="") as file:
+        head, *lines = csv.reader(file)
+    return [dict(zip(head, line, strict=True)) for line in lines]
+
+
+@pytest.mark.parametrize("missing", [(), (0, 3), (1, 2)], ids=str)
+def test_a_stored_sweep_of_verify_resumes_and_its_rows_can_be_told_from_new_ones(missing, tmp_path):
+    """The stored runs have no `rest_point`, `budget_needed` or `states_covered`."""
+    folder = shutil.copytree(STORED / "sweep-verify-v1", tmp_path / "sweep")
+    stored = read_rows(folder)
+    for point in missing:
+        (folder / "runs" / f"point-{point:06}.json").unlink()
+        (folder / "rows.csv").unlink(missing_ok=True)
+    before = saved_files(folder)
+
+    counting = Counting()
+    grid = {"trace_decay": [0, 0.5], "samples": [2, 4]}
+    rows = rt.sweep(rt.examples.demo(), grid, "verify", relative_tolerance=0.1, executor=counting, out=folder).rows
+    assert counting.runs == len(missing)
+    assert before.items() <= saved_files(folder).items()
+    for point, (row, line) in enumerate(zip(rows, read_rows(folder), strict=True)):
+        assert line == {name: "" if value is None else str(value) for name, value in row.items()} | {
+            "format_version": "1"
+        }
+        if point in missing:
+            assert (row["verdict"], row["rest_point"], row["states_covered"]) == ("converged", "confirmed", 4)
+        else:
+            assert line == stored[point] | {"rest_point": "", "budget_needed": "", "states_covered": ""}
+
+
+def test_a_half_finished_sweep_of_certify_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "sweep-v1", tmp_path / "sweep")
+    (folder / "runs" / "point-000001.json").unlink()
+    stored = read_rows(folder)
+    rt.sweep(rt.examples.demo(), GRID, executor=Counting(), out=folder)
+    covered = ["", "4", "", ""]
+    assert read_rows(folder) == [line | {"states_covered": own} for line, own in zip(stored, covered, strict=True)]
+
+
+def test_a_sweep_of_verify_takes_an_absolute_tolerance_and_names_the_budget_that_it_needs():
+    options = {"relative_tolerance": 0.1, "absolute_tolerance": 1e-4, "budget": 2**16}
+    (row,) = rt.sweep(rt.examples.demo(), {"samples": [4]}, "verify", executor=Counting(), **options).rows
+    noise_alone = (rt.forecast(rt.examples.demo()).error / 1e-4) ** 2
+    assert row["verdict"] == "inconclusive" and row["budget_needed"] > noise_alone
+
+
+def test_a_sweep_of_forecast_by_hand():
+    """Two states, c = (1, 0), φ = (1, 2) and α = ½, so ‖φ‖² = 5/2.
+
+    The semideviation adds a quarter of the gap between the values, so the true ones are (7/4, 3/4). One draw is
+    classical TD, with r* = 4/11 at λ = 0 and 3/7 at λ = ½.
+    """
+    problem = rt.Problem(rt.Chain(HALVES, [1, 0]), PAPER, [1, 2], discount=0.5)
+    grid = {"samples": [1, 4], "trace_decay": [0, 0.5]}
+    rows = rt.sweep(problem, grid, "forecast", absolute_tolerance=0.1, executor=Counting()).rows
+    variances = [4640 / 14641, 42368 / 108045, 263168 / 493039, 2449024 / 3515625]
+    for row, variance in zip(rows, variances, strict=True):
+        assert (row["status"], row["draws"]) == ("stable", row["samples"] * row["steps"])
+        assert row["error"] ** 2 == pytest.approx(2.5 * variance)
+        assert row["noise_draws"] == pytest.approx(row["samples"] * 2.5 * variance / 0.1**2)
+    for row, r in zip(rows, [4 / 11, 3 / 7], strict=False):
+        assert row["mean_value"] == pytest.approx(1.5 * r)
+        assert row["from_true_values"] ** 2 == pytest.approx(((r - 7 / 4) ** 2 + (2 * r - 3 / 4) ** 2) / 2)
+    assert rows[0]["slowest_rate"] == pytest.approx(5 / 2 - 9 / 8)
+
+    by_default = rt.sweep(problem, grid, "forecast", executor=Counting()).rows
+    assert [row["accuracy"] for row in by_default] == pytest.approx([0.02 * (29 / 16) ** 0.5] * 4)
+
+
+def test_a_forecast_that_does_not_exist_is_a_row_that_says_why(tmp_path):
+    tied = rt.Problem(rt.Chain(HALVES, [1, 1]), PAPER, discount=0.5)
+    wide = rt.Chain([[1 / 30] * 30] * 30, list(range(30)))
+    problems = {
+        "unstable": rt.examples.gallery.load("unstable_demo"),
+        "kink": tied,
+        "no_solution": rt.examples.gallery.load("no_solution"),
+        "too_large": rt.Problem(wide, rt.Sampled(rt.EVaR(tail=0.5), 30), discount=0.5),
+    }
+    found = rt.sweep(lambda name: problems[name], {"name": problems}, "forecast", executor=Counting(), out=tmp_path)
+    assert [row["status"] for row in found.rows] == list(problems)
+    assert all(row["reason"] and row["noise_draws"] is None for row in found.rows)
+    assert found.rows[0]["slowest_rate"] < 0 < found.rows[1]["steps"]
+    assert [line["status"] for line in read_rows(tmp_path)] == list(problems)
+
+
+def test_the_command_sweeps_the_forecast(cli):
+    flags = ["--job", "forecast", "--vary", "samples=2,4", "--absolute-tolerance", "1/20", "--workers", 1, "--json"]
+    status, out, _ = cli("sweep", *flags)
+    expected = rt.sweep(
+        rt.examples.demo(), {"samples": [2, 4]}, "forecast", absolute_tolerance=0.05, executor=Counting()
+    )
+    assert status == 0 and json.loads(out)["rows"] == expected.rows
+
+
 @pytest.mark.parametrize(
     ("grid", "options", "words"),
     [
@@ -198,6 +299,9 @@ def test_folders_of_format_1_resume_with_no_run_repeated(expected, tmp_path):
         ({"tail": [0.5]}, {}, "may also vary"),
         (GRID, {"job": "solve"}, "unknown"),
         (GRID, {"budget": 5}, "no option"),
+        (GRID, {"job": "forecast", "budget": 5}, "no option"),
+        (GRID, {"job": "forecast", "absolute_tolerance": 0}, "above 0"),
+        (GRID, {"job": "verify", "relative_tolerance": 2}, "between 0 and 1"),
         (GRID, {"executor": 4}, "Executor"),
     ],
 )

@@ -107,10 +107,11 @@ def _add_report(add: Any) -> None:
 
 def _add_sweep(add: Any) -> None:
     add("--vary", action="append", required=True, metavar="NAME=V1,V2,...", help="an axis of the grid; repeat for more")
-    add("--job", choices=("certify", "verify"), default="certify", help="default: certify")
+    add("--job", choices=("certify", "verify", "forecast"), default="certify", help="default: certify")
     add("--time-limit", metavar="SECONDS", help="for each certify")
     add("--budget", type=float, metavar="STEPS", help="for each verify")
-    add("--relative-tolerance", metavar="SHARE", help="for each verify")
+    add("--relative-tolerance", metavar="SHARE", help="for each verify or forecast")
+    add("--absolute-tolerance", metavar="ERROR", help="for each verify or forecast, in the units of the values")
 
 
 def _add_fleet(add: Any) -> None:

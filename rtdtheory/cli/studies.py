@@ -15,7 +15,7 @@ from rtdtheory.fleet.instances import RECIPES
 from rtdtheory.fleet.learning import PAPERS_MEASURE
 from rtdtheory.io.settings import resampled
 from rtdtheory.io.user_code import read_risk_text
-from rtdtheory.numerics.numbers import read_number
+from rtdtheory.numerics.numbers import Number, read_number
 from rtdtheory.report import fleet_sections
 from rtdtheory.report.blocks import Section
 from rtdtheory.report.display import sections_of
@@ -84,7 +84,7 @@ def sweep(flags: Namespace) -> Answer:
         if not equals or (name := name.strip().replace("-", "_")) in grid:
             raise InputError(f"--vary {axis} is not valid. Name each axis once, as in --vary discount=0.8,0.9.")
         try:
-            grid[name] = [read_number(value, name) for value in values.split(",")]
+            grid[name] = [_read_value(value, name) for value in values.split(",")]
         except InputError as error:
             raise InputError(f"{error} --vary takes numbers between commas. To vary more, call rt.sweep.") from None
     numbers = [name for name in ("discount", "trace_decay") if name in grid]
@@ -94,10 +94,16 @@ def sweep(flags: Namespace) -> Answer:
         risk = varied_risk(settings.required_risk(), {k: x for k, x in point.items() if k not in numbers})
         return replace(settings, risk=risk, **{name: point[name] for name in numbers}).problem()
 
-    options = _given(flags, "time_limit", "budget", "relative_tolerance", "seed", "out")
+    options = _given(flags, "time_limit", "budget", "relative_tolerance", "absolute_tolerance", "seed", "out")
     with _executor(flags) as executor, run_counter(flags.job) as progress:
         result = run_sweep(problem, grid, flags.job, executor=executor, progress=progress, **options)
     return Answer(0, result, lambda: sections_of(result))
+
+
+def _read_value(text: str, axis: str) -> Number:
+    """Read one value of --vary. A number of samples is a count."""
+    number = read_number(text, axis)
+    return int(number) if axis == "samples" and number == int(number) else number
 
 
 def _given(flags: Namespace, *names: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`sweep`: `verify` or `certify` on every point of a grid of problems."""
+"""`sweep`: `certify`, `verify` or `forecast` on every point of a grid of problems."""
 
 import math
 import os
@@ -11,25 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.analysis.stability.verdict import certify
-from rtdtheory.analysis.verify.verification import verify
-from rtdtheory.errors import InputError, SolverError, TooLargeError
+from rtdtheory.errors import InputError, TooLargeError
 from rtdtheory.io.expression import parse_risk
 from rtdtheory.io.settings import resampled
-from rtdtheory.numerics.numbers import read_count, read_number
+from rtdtheory.numerics.numbers import read_number
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.results import Result
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.combinations import read_measure
 from rtdtheory.risk.inverse import vary
 from rtdtheory.studies.fingerprints import digest, of_problem
+from rtdtheory.studies.jobs import read_job, read_options
 from rtdtheory.studies.runner import Progress, Runner, given_or_local
 from rtdtheory.studies.store import Store
 
 MAX_POINTS = 100_000
-_OPTIONS = {"verify": ("budget", "relative_tolerance"), "certify": ("time_limit",)}
-_COLUMNS = {"verify": ("distance", "radius", "tolerance", "steps"), "certify": ("evidence", "step", "rate")}
-_SHARED = ("verdict", "kappa", "conditions_hold", "reason")
 _FIELDS = tuple(field.name for field in fields(Problem))
 
 
@@ -50,19 +46,41 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
-    """Run `job`, "certify" or "verify", on each combination of the values in `grid`.
+    """Run a job on each combination of the values in `grid`.
 
-    The grid's keys are a `Problem`'s attributes, `samples`, or a parameter of its measure. Or `problem` is a function
-    that takes them and returns a problem. `options` are `time_limit` for certify, and `budget` and
-    `relative_tolerance` for verify. With `out`, runs are saved to that folder, and the same call resumes from it.
+    Parameters
+    ----------
+    problem : Problem or function
+        A function takes the grid's keys as arguments and returns a problem.
+    grid : dict of lists
+        For a `Problem`, the keys are its attributes, `samples`, or parameters of its measure.
+    job : "certify", "verify" or "forecast"
+    seed : int
+        Of every point's `verify`.
+    executor : concurrent.futures.Executor, optional
+        By default, a process for each core.
+    out : path, optional
+        A folder in which each run is saved. The same call resumes from it.
+    progress : function, optional
+        It is called with the runs done and the runs planned.
+    **options
+        `time_limit` for certify; `relative_tolerance` and `absolute_tolerance` for verify and forecast; `budget` for
+        verify.
+
+    Returns
+    -------
+    Sweep
+        `rows` has a flat dictionary for each point. All have the same keys, with None where a value does not exist.
+
+    Examples
+    --------
+    >>> found = rt.sweep(rt.examples.demo(), {"discount": [0.6, 0.95]}, "forecast")
+    >>> [row["status"] for row in found.rows]
+    ['stable', 'unstable']
     """
-    if not isinstance(job, str) or job not in _OPTIONS:
-        raise InputError(f'job={job!r:.40} is unknown. Choose "certify" or "verify".')
-    for name in options.keys() - _OPTIONS[job]:
-        raise InputError(f"{name} is no option of a sweep of {job}. It takes {' and '.join(_OPTIONS[job])}.")
-    options = {name: float(read_number(value, name)) for name, value in options.items() if value is not None}
-    options |= {"seed": read_count(seed, "seed", least=0), "threads": 1} if job == "verify" else {}
-    axes = _read_grid(grid, taken=(*_SHARED, *_COLUMNS[job]))
+    chosen = read_job(job)
+    options = read_options(job, options, seed)
+    axes = _read_grid(grid, taken=chosen.columns)
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     build = problem if callable(problem) else partial(_varied, require_problem(problem))
     problems = [require_problem(build(**point)) for point in points]
@@ -70,10 +88,10 @@ def sweep(
     settings = {"job": job, "grid": labels, **options}
     store = None if out is None else Store(out, settings | {"problems": digest(list(map(of_problem, problems)))})
     with given_or_local(executor) as pool:
-        tasks = {f"point-{k:06}": partial(_row, job, own, options) for k, own in enumerate(problems)}
+        tasks = {f"point-{k:06}": partial(chosen.row, own, options) for k, own in enumerate(problems)}
         found = Runner(pool, store, progress, len(tasks)).run(tasks)
     places = (dict(zip(labels, values, strict=True)) for values in product(*labels.values()))
-    rows = [place | row for place, row in zip(places, found, strict=True)]
+    rows = [place | chosen.in_columns(row) for place, row in zip(places, found, strict=True)]
     if store is not None:
         store.save_rows(rows)
     return Sweep(job=job, rows=rows)
@@ -123,15 +141,3 @@ def _label(value: Any, place: int) -> Any:
         return float(read_number(value, "value"))
     except InputError:
         return str(value) if isinstance(value, str | RiskMeasure) else f"item {place}"
-
-
-def _row(job: str, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
-    row: dict[str, Any] = dict.fromkeys((*_SHARED[:-1], *_COLUMNS[job], "reason"))
-    try:
-        result = verify(problem, **options) if job == "verify" else certify(problem, **options)
-    except SolverError as error:
-        return row | {"verdict": "solver_failed", "reason": str(error)}
-    for name in ("verdict", "reason", *_COLUMNS[job]):
-        value = getattr(result, name)
-        row[name] = value if isinstance(value, int | str | None) else float(value) if math.isfinite(value) else None
-    return row | {"kappa": float(result.conditions.kappa), "conditions_hold": result.conditions.hold}
