@@ -26,6 +26,7 @@ FIGURES = {
     "learning_curve": lambda ax: rt.plots.learning_curve(DEMO, ax=ax, steps=300, runs=3),
     "fixed_point_by_trace_decay": lambda ax: rt.plots.fixed_point_by_trace_decay(DEMO, ax=ax, trace_decays=[0, 1]),
     "approximation": lambda ax: rt.plots.approximation(DEMO, ax=ax),
+    "cost_of_learning": lambda ax: rt.plots.cost_of_learning(DEMO, ax=ax, trace_decays=[0, 0.8], samples=[4]),
     "convergence_map": lambda ax: rt.plots.convergence_map(DEMO, ax=ax, values=[1], discounts=[0.5]),
 }
 
@@ -118,8 +119,73 @@ def test_the_pieces_are_where_the_jacobian_is_constant(risk):
 def test_the_learning_curve_of_a_problem_without_noise():
     """One state, c = 1, α = ½ and γ = ½: the error of 2 shrinks by ¾ a step."""
     problem = rt.Problem(rt.Chain([[1]], [1]), rt.Expectation(), discount=0.5)
-    steps, errors = lines(rt.plots.learning_curve(problem, steps=30, step_size=0.5), "median")[0].T
+    ax = rt.plots.learning_curve(problem, steps=30, step_size=0.5)
+    steps, errors = lines(ax, "last iterate")[0].T
     assert errors == pytest.approx(2 * 0.75**steps)
+    assert lines(ax, "predicted: last")[0][:, 1] == pytest.approx(errors)
+    second_halves = [np.arange(step // 2 + 1, step + 1) for step in steps]
+    assert lines(ax, "mean of")[0][:, 1] == pytest.approx([np.mean(2 * 0.75**half) for half in second_halves])
+    assert not lines(ax, "predicted: mean")
+
+
+def test_the_learning_curve_is_a_root_mean_square_and_meets_its_predictions():
+    """A root mean square of K normal errors has a relative standard error of at most 1/√(2K). Five are allowed."""
+    problem = rt.Problem(rt.Chain(HALVES, [1, 0]), rt.Sampled(rt.Expectation(), 1), [1, 2], discount=0.5)
+    ax = rt.plots.learning_curve(problem, steps=20_000, runs=250, step_size=0.005)
+    predicted = lines(ax, "predicted: mean")[0][-1, 1]
+    assert predicted**2 == pytest.approx(2.5 * 4640 / 14641 / 10_000)
+    allowed = 5 / np.sqrt(2 * 250)
+    assert lines(ax, "mean of")[0][-1, 1] == pytest.approx(predicted, rel=allowed)
+    assert lines(ax, "last iterate")[0] == pytest.approx(lines(ax, "predicted: last")[0], rel=allowed)
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "words"),
+    [
+        (rt.Problem(rt.Chain(HALVES, [1, 1]), PAPER, discount=0.5), {}, "no prediction, as the fixed point lies on a"),
+        (GALLERY("unstable_demo"), {}, "unstable"),
+        (GALLERY("no_solution"), {}, "no fixed point"),
+        (DEMO, {"predict": False}, "TD(0.8)"),
+    ],
+)
+def test_a_learning_curve_with_no_prediction_says_why(problem, options, words):
+    ax = rt.plots.learning_curve(problem, steps=100, runs=2, **options)
+    assert words in ax.get_title("left") and not lines(ax, "predicted")
+
+
+def test_a_learning_curve_that_blows_up_is_still_drawn():
+    ax = rt.plots.learning_curve(DEMO, steps=5000, runs=2, step_size=50)
+    ax.figure.savefig(io.BytesIO())
+    assert lines(ax, "last iterate")[0][-1, 1] > 1e90 and lines(ax, "mean of")[0][-1, 1] > 1e90
+
+
+def heights(panel):
+    """Return the first line's heights, without the gap before "exact"."""
+    places, values = panel.lines[0].get_data()
+    return values[~np.isnan(places)]
+
+
+def test_the_cost_of_learning_by_hand():
+    """With ‖φ‖² = 5/2, the noise takes N·(5/2)·V/accuracy² draws. At one draw r* = 4/11, and v = (7/4, 3/4)."""
+    problem = rt.Problem(rt.Chain(HALVES, [1, 0]), PAPER, [1, 2], discount=0.5)
+    ax = rt.plots.cost_of_learning(problem, trace_decays=[0], samples=[1, 4], absolute_tolerance=0.01)
+    noise, whole, distance = ax.child_axes
+    assert [label.get_text() for label in noise.get_xticklabels()] == ["1", "4", "exact"]
+    assert heights(noise)[:2] == pytest.approx([2.5e4 * 4640 / 14641, 4 * 2.5e4 * 263168 / 493039])
+    assert heights(whole)[1] == rt.forecast(problem, absolute_tolerance=0.01).draws
+    assert heights(distance)[0] ** 2 == pytest.approx(((4 / 11 - 7 / 4) ** 2 + (8 / 11 - 3 / 4) ** 2) / 2)
+    assert noise.lines[1].get_xydata().tolist() == [[1, heights(noise)[1]]]  # the ring on this problem
+
+
+def test_the_cost_of_learning_says_where_a_point_is_missing():
+    def legend(problem, **options):
+        return [text.get_text() for text in rt.plots.cost_of_learning(problem, **options).get_legend().get_texts()]
+
+    assert "λ = 0.8; unstable at N = 4, exact" in legend(GALLERY("unstable_demo"), trace_decays=[0.8], samples=[1, 4])
+    assert legend(GALLERY("traces_diverge"), trace_decays=[0.5]) == [
+        "λ = 0.5; no solution found at N = 4; not tried beyond"
+    ]
+    assert legend(replace(DEMO, trace_decay=0, weights="uniform"), samples=[4]) == ["λ = 0", "this problem"]
 
 
 def test_the_fixed_point_moves_with_the_trace_decay():
@@ -200,6 +266,8 @@ def test_names_stay_text(draw):
         (lambda: rt.plots.approximation(DEMO, ax=[1, 2]), "Axes"),
         (lambda: rt.plots.learning_curve(DEMO.chain), "Problem"),
         (lambda: rt.plots.kappa_by_parameter(DEMO.chain, PAPER, parameter="tail"), "beta"),
+        (lambda: rt.plots.cost_of_learning(DEMO, samples=[1.5]), "samples"),
+        (lambda: rt.plots.cost_of_learning(DEMO, trace_decays=[2]), "trace_decay"),
         (lambda: rt.plots.fleet_profit(DEMO), "fleet study"),
     ],
 )

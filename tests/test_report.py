@@ -56,7 +56,7 @@ def test_in_a_browser_the_page_works_offline_and_names_stay_text(page, browser):
     assert set(NAMES) <= set(tab.locator("#model td").all_inner_texts())
     labels = "\n".join(tab.locator("#kappa svg text").all_text_contents())
     assert all(name[:20] in labels for name in NAMES)
-    assert tab.locator(".meaning").count() == 5 and tab.locator("figure svg").count() == 7
+    assert tab.locator(".meaning").count() == 5 and tab.locator("figure svg").count() == 8
     broken = """() => [...document.querySelectorAll('[href^="#"]')].map(e => e.getAttribute('href').slice(1))
         .filter(id => document.querySelectorAll(`[id="${id}"]`).length != 1)"""
     assert tab.evaluate(broken) == []

@@ -62,9 +62,18 @@ def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partia
         caption = "TD follows its mean move, with noise. The rivals solve neighbouring equations, which a weak check "
         yield partial(plots.phase_portrait, problem, seed=seed), "simulation", caption + "would take for this one."
     if size <= 500:
-        caption = "The error of the last iterate. Well below a rival's line, TD tells the two equations apart."
+        caption = (
+            "TD's error as a root mean square over runs, weighted by q, with what the model predicts near the fixed "
+            "point. Well below a rival's line, TD tells the two equations apart."
+        )
         unsolved = "With no fixed point to measure from, this is the size of TD's values."
         yield partial(plots.learning_curve, problem, seed=seed), "simulation", caption if solved else unsolved
+    if solved and small and lengths.sum() <= 1000 and lengths.max() <= 25:
+        caption = (
+            "What other trace decays λ and sample sizes N would cost, by the forecast, and how near they would come to "
+            "the true values under the measure without sampling."
+        )
+        yield partial(plots.cost_of_learning, problem), "simulation", caption
     if quick and len(lengths) <= 12 and lengths.max() <= 6 and size <= 4:
         caption = "The same chain and features at other discounts and risk levels. Each cell is decided at its labels."
         yield partial(plots.convergence_map, problem, time_limit=30), "certificate", caption

@@ -3,8 +3,10 @@
 No meaning rests on colour alone, so they read in greyscale too.
 """
 
-from rtdtheory.report.plots.dynamics import learning_curve, phase_portrait
+from rtdtheory.report.plots.cost import cost_of_learning
+from rtdtheory.report.plots.dynamics import phase_portrait
 from rtdtheory.report.plots.fleet import fleet_early_profit, fleet_profit, fleet_step_sizes
+from rtdtheory.report.plots.learning import learning_curve
 from rtdtheory.report.plots.measures import envelope, kappa_by_parameter, kappa_by_samples
 from rtdtheory.report.plots.regions import convergence_map
 from rtdtheory.report.plots.solutions import approximation, fixed_point_by_trace_decay
@@ -12,6 +14,7 @@ from rtdtheory.report.plots.solutions import approximation, fixed_point_by_trace
 __all__ = [
     "approximation",
     "convergence_map",
+    "cost_of_learning",
     "envelope",
     "fixed_point_by_trace_decay",
     "fleet_early_profit",

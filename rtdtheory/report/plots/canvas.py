@@ -52,6 +52,11 @@ def name(given: Any, longest: int = 24) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
+def rounded(number: float, digits: int) -> str:
+    """Write a number to so many digits, and 130 as such rather than as 1.3e+02."""
+    return f"{float(f'{number:.{digits}g}'):g}"
+
+
 def finish(ax: Any, title: str, x: str = "", y: str = "", *, handles: Any = None, columns: int = 2) -> Any:
     """Label the axes, and put the legend below them, where it hides nothing."""
     from matplotlib.transforms import ScaledTranslation

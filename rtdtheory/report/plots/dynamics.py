@@ -1,4 +1,4 @@
-"""Figures of TD at work: its paths in the field of Ū, and its error."""
+"""The phase portrait: TD's paths in the field of Ū."""
 
 from typing import Any, NamedTuple
 
@@ -7,18 +7,17 @@ import numpy as np
 from rtdtheory.analysis.forecast.field import MeanField
 from rtdtheory.analysis.forecast.norms import Norms
 from rtdtheory.analysis.stability.roots import ListedSolution
-from rtdtheory.analysis.verify.budgets import default_budget
 from rtdtheory.analysis.verify.rivals import neighbours
 from rtdtheory.equations.operators import U_bar
 from rtdtheory.errors import InputError
 from rtdtheory.learning.learner import Learner
-from rtdtheory.learning.steps import default_steps, read_schedule, slowest_rate
+from rtdtheory.learning.steps import default_steps, slowest_rate
 from rtdtheory.learning.td import td
-from rtdtheory.learning.trajectory import Trajectory
 from rtdtheory.numerics.numbers import Array, as_floats, read_array, read_count, read_seed
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.report.plots import canvas
-from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, ORANGE, PALE
+from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, ORANGE
+from rtdtheory.report.plots.learning import default_run_length
 from rtdtheory.report.plots.pieces import pieces
 from rtdtheory.report.plots.solutions import is_unstable, listed_or_none, rates_at, solution_or_none
 
@@ -118,13 +117,9 @@ def _read_window(window: Any, size: int) -> tuple[Array, Array]:
     return ends[:, 0], ends[:, 1]
 
 
-def _default_steps(learner: Learner) -> int:
-    return int(np.clip(default_budget(learner) // 1024, 256, 200_000))
-
-
 def _paths(problem: Problem, low: Array, high: Array, rng: np.random.Generator, steps: Any) -> list[Array]:
     """Run TD with a constant step, as small as still covers the slow motion, so that the paths hug the field."""
-    steps = _default_steps(Learner(problem)) if steps is None else read_count(steps, "steps")
+    steps = default_run_length(Learner(problem)) if steps is None else read_count(steps, "steps")
     rate = slowest_rate(problem)
     if (r := solution_or_none(problem)) is not None:
         rate = max(abs(rates_at(problem, r).real).min(), rate / 20)
@@ -183,40 +178,3 @@ def _graph(ax: Any, problem: Problem, low: Array, high: Array, paths: list[Array
     ax.text(1.01, 0.02, "time along TD's paths →", color=BLUE, rotation=90, va="bottom", transform=ax.transAxes)
     span = np.ptp([0, *moves]) or 1
     ax.set(xlim=(low[0], high[0]), ylim=(min(0, *moves) - 0.15 * span, max(0, *moves) + 0.15 * span))
-
-
-def learning_curve(
-    problem: Problem, ax: Any = None, *, steps: int | None = None, runs: int = 20, seed: Any = 0, step_size: Any = None
-) -> Any:
-    """Draw ‖Φr − Φr*‖_q against the steps: the median of runs from r = 0, in a band that holds 80 % of them.
-
-    Dashed lines show how far the rivals are from r*. If `solve` finds no r*, the size of the values is drawn.
-    """
-    canvas.require_axes(ax)
-    learner, streams = Learner(require_problem(problem)), read_seed(seed).spawn(read_count(runs, "runs", least=2))
-    steps = _default_steps(learner) if steps is None else read_count(steps, "steps", least=2)
-    schedule = default_steps(problem) if step_size is None else read_schedule(step_size)
-    phi, q, target = problem._features(False), problem._q(), solution_or_none(problem)
-    centre, times = np.zeros(phi.shape[1]) if target is None else target, np.unique(np.geomspace(1, steps, 90).round())
-
-    def error(r: Array) -> float:
-        return float(np.sqrt(q @ (phi @ (np.clip(r, -1e120, 1e120) - centre)) ** 2))
-
-    def errors(stream: np.random.Generator) -> list[float]:
-        run = Trajectory(learner, schedule, 0 * centre, stream)
-        return [(run.advance(int(time) - run.steps), error(run.walker.r))[1] for time in times]
-
-    lower, median, upper = np.quantile([errors(stream) for stream in streams], (0.1, 0.5, 0.9), axis=0)
-    rivals = [] if target is None else [(mark.label, error(mark.point)) for mark in _rivals(problem)]
-    ax = canvas.axes(ax)
-    ax.plot(times, median, color=BLUE, linewidth=2, label=f"median of {len(streams)} runs")
-    ax.fill_between(times, lower, upper, facecolor=PALE, edgecolor=BLUE, linewidth=0.4, label="10th to 90th percentile")
-    for k, (label, distance) in enumerate(rivals):
-        if distance > 1e-9 * upper.max():
-            ax.axhline(distance, **canvas.series(k + 1) | {"marker": ""}, linewidth=1.2, label=label)
-    ax.set(xscale="log", yscale="log" if median.max() > 0 else "linear")
-    title = f"TD({float(problem.trace_decay):g}) at α = {float(problem.discount):g}"
-    if target is None:
-        return canvas.finish(ax, f"{title}: no fixed point was found", "steps", "size of the values, weighted by q")
-    title += ": the fixed point is unstable" * is_unstable(problem, target)
-    return canvas.finish(ax, title, "steps", "distance to the fixed point, weighted by q")

@@ -1,0 +1,213 @@
+"""The cost of learning in draws, against λ and N, beside what each choice does to the fixed point."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.analysis.forecast.norms import Accuracy
+from rtdtheory.io.settings import resampled
+from rtdtheory.numerics.numbers import NumberLike, read_count
+from rtdtheory.problem import Problem, require_problem
+from rtdtheory.report.plots import canvas
+from rtdtheory.report.plots.canvas import BLACK, GREY
+from rtdtheory.report.plots.families import read_values
+from rtdtheory.risk.multinomial import count_samples
+from rtdtheory.risk.plug_in import calls_user_code
+from rtdtheory.risk.sampled import Sampled
+from rtdtheory.studies.learning_cost import LearningCost, Reference, learning_cost
+
+Line = dict[int | None, LearningCost]  # one trace decay's costs, at each N that was tried; None is no sampling
+
+_TRACE_DECAYS = (0, 0.5, 0.9)
+_SAMPLES = (1, 2, 4, 8, 16)
+_QUICK_TO_LIST = 500_000  # different samples, over all rows
+_QUICK_TO_LIST_IN_CODE = 2000  # likewise, if each takes a call to a user's function
+_PANEL_WIDTH = 0.265  # these two are shares of the axes
+_PANEL_HEIGHT = 0.88
+_RING = {"linestyle": "", "marker": "o", "markersize": 13, "fillstyle": "none", "color": BLACK}
+_IN_WORDS = {
+    "kink": "on a kink",
+    "mixes_too_slowly": "mixes too slowly",
+    "unstable": "unstable",
+    "no_solution": "no solution found",
+    "too_large": "too many samples to list",
+    "solver_failed": "a solver failed",
+}
+
+
+def cost_of_learning(
+    problem: Problem,
+    ax: Any = None,
+    *,
+    trace_decays: Any = None,
+    samples: Any = None,
+    relative_tolerance: NumberLike = 0.01,
+    absolute_tolerance: NumberLike | None = None,
+) -> Any:
+    """Draw what TD costs in draws for each trace decay λ and sample size N, and what it then learns.
+
+    Three panels have N on their axis and a line for each λ. They show the columns `noise_draws`, `draws` and
+    `from_true_values` of a sweep of `forecast`, so nothing is simulated. "exact" is the measure without sampling, which
+    draws only the move and takes the rest from the model. The legend says where a point is missing, and why.
+
+    Parameters
+    ----------
+    problem : Problem
+    ax : matplotlib Axes, optional
+    trace_decays : list of numbers, optional
+        By default 0, 0.5, 0.9 and the problem's own; only 0 if the problem has weights of its own.
+    samples : list of int, optional
+        By default the problem's own, and those of 1, 2, 4, 8 and 16 whose samples are quick to list. As a search for a
+        solution takes seconds to fail, a line then ends at the first N that has none.
+    relative_tolerance, absolute_tolerance : number
+        The accuracy to reach, as in `verify`.
+
+    Returns
+    -------
+    matplotlib Axes
+        The panels are its `child_axes`.
+
+    Examples
+    --------
+    >>> ax = rt.plots.cost_of_learning(rt.examples.demo(), trace_decays=[0, 0.5], samples=[2, 4])
+    >>> len(ax.child_axes)
+    3
+    """
+    canvas.require_axes(ax)
+    decays = _read_trace_decays(require_problem(problem), trace_decays)
+    counts = [*_read_samples(problem, samples), None]
+    reference = Reference(problem, Accuracy.read(relative_tolerance, absolute_tolerance))
+    lines = {decay: _line(problem, reference, decay, counts, give_up=samples is None) for decay in decays}
+
+    ax = canvas.axes(ax)
+    headings = {
+        "noise_draws": f"draws to average the\nnoise down to {canvas.rounded(reference.accuracy, 2)}",
+        "draws": "draws that verify\nneeds in all",
+        "from_true_values": "fixed point's distance\nfrom the true values",
+    }
+    for left, (column, heading) in zip(np.linspace(0, 1 - _PANEL_WIDTH, 3), headings.items(), strict=True):
+        panel = canvas.axes(ax.inset_axes([left, 0, _PANEL_WIDTH, _PANEL_HEIGHT]))
+        panel.set_title(heading, fontsize=9)
+        _draw_panel(panel, problem, lines, counts, column)
+
+    ax.spines[:].set_visible(False)
+    ax.set(xticks=[], yticks=[])
+    ax.xaxis.labelpad = 20  # the panels' ticks lie between
+    keys = _legend_keys(ax, problem, lines, counts)
+    all_stable = all(cost.status == "stable" for line in lines.values() for cost in line.values())
+    title = f"The cost of learning at α = {float(problem.discount):g}"
+    x = "draws a step, N (exact: no sampling, which needs the model)"
+    return canvas.finish(ax, title, x, handles=keys, columns=3 if all_stable else 1)
+
+
+def _read_trace_decays(problem: Problem, given: Any) -> list[float]:
+    if given is not None:
+        return sorted(set(read_values(given, "trace_decays")))
+    if problem.weights is not None:
+        return [0]
+    return sorted({*_TRACE_DECAYS, float(problem.trace_decay)})
+
+
+def _read_samples(problem: Problem, given: Any) -> list[int]:
+    if given is not None:
+        return sorted({read_count(count, "samples") for count in read_values(given, "samples")})
+    quick = [count for count in _SAMPLES if _is_quick(problem, count)]
+    return sorted({*quick, _own_samples(problem) or 1})
+
+
+def _is_quick(problem: Problem, samples: int) -> bool:
+    if problem.risk._traits.distortion:  # it needs no list of the samples
+        return True
+    lengths = np.diff(problem._rows(exact=False).outcomes.first)
+    listed = sum(count_samples(length, samples) for length in lengths.tolist())
+    return listed <= (_QUICK_TO_LIST_IN_CODE if calls_user_code(problem.risk) else _QUICK_TO_LIST)
+
+
+def _line(problem: Problem, reference: Reference, trace_decay: float, counts: list[int | None], give_up: bool) -> Line:
+    line = {}
+    for count in counts:
+        line[count] = learning_cost(_varied(problem, trace_decay, count), reference)
+        if give_up and line[count].status == "no_solution":
+            break
+    return line
+
+
+def _own_samples(problem: Problem) -> int | None:
+    return problem.risk.samples if isinstance(problem.risk, Sampled) else None
+
+
+def _varied(problem: Problem, trace_decay: float, samples: int | None) -> Problem:
+    base = problem.risk.base if isinstance(problem.risk, Sampled) else problem.risk
+    return replace(problem, trace_decay=trace_decay, risk=resampled(base, samples))
+
+
+def _name(samples: int | None) -> str:
+    return "exact" if samples is None else str(samples)
+
+
+def _style(index: int) -> dict[str, Any]:
+    """Markers are hollow, as the lines of different λ often coincide."""
+    return canvas.series(index) | {"markersize": 5.5, "fillstyle": "none", "linewidth": 1.2}
+
+
+def _draw_panel(panel: Any, problem: Problem, lines: dict[float, Line], counts: list[int | None], column: str) -> None:
+    """Draws go on a logarithmic scale, and distances on one that starts at 0."""
+    exact = len(counts) - 1
+    places = np.array([*range(exact), exact + 0.7])  # "exact" stands apart, and no line leads to it
+    panel.set_xticks(places, [_name(count) for count in counts])
+    panel.set_xlim(-0.5, places[-1] + 0.7)
+
+    of_draws = column != "from_true_values"
+    costs = [[line.get(count) for count in counts] for line in lines.values()]
+    table = np.array([[cost and getattr(cost, column) for cost in row] for row in costs], dtype=float)
+    if of_draws:
+        for place in places[(table < 1).any(axis=0)]:
+            panel.text(place, 0.02, "< 1", fontsize=8, ha="center", transform=panel.get_xaxis_transform())
+        table[table < 1] = np.nan
+
+    for index, (decay, heights) in enumerate(zip(lines, table, strict=True)):
+        panel.plot(np.insert(places, exact, np.nan), np.insert(heights, exact, np.nan), **_style(index), clip_on=False)
+        if decay == float(problem.trace_decay) and _own_samples(problem) in counts:
+            own = counts.index(_own_samples(problem))
+            panel.plot(places[own], heights[own], **_RING, clip_on=False)
+
+    panel.tick_params(which="both", labelsize=8)
+    if np.isnan(table).all():
+        panel.set_yticks([])
+        panel.text(0.5, 0.5, "none", color=GREY, ha="center", transform=panel.transAxes)
+    elif of_draws:
+        _whole_decades(panel)
+    else:
+        panel.set_ylim(0, 1.08 * panel.dataLim.ymax or 1)
+
+
+def _whole_decades(panel: Any) -> None:
+    """End a logarithmic scale at powers of ten, so that only those are labelled and fit between the panels."""
+    low, high = np.log10(panel.dataLim.intervaly)
+    panel.set_yscale("log")
+    panel.set_ylim(10 ** np.floor(low), 10 ** (np.floor(high) + 1))
+    panel.tick_params(axis="y", which="minor", labelleft=False)
+
+
+def _legend_keys(ax: Any, problem: Problem, lines: dict[float, Line], counts: list[int | None]) -> list[Any]:
+    keys = []
+    for index, (decay, line) in enumerate(lines.items()):
+        remarks = _remarks(line)
+        if len(line) < len(counts):
+            remarks.append("not tried beyond")
+        keys += ax.plot([], [], **_style(index), label="; ".join([f"λ = {decay:g}", *remarks]))
+    own = lines.get(float(problem.trace_decay), {}).get(_own_samples(problem))
+    if own is not None and own.mean_value is not None:
+        keys += ax.plot([], [], **_RING, label="this problem")
+    return keys
+
+
+def _remarks(line: Line) -> list[str]:
+    """Say at which N the fixed point has no covariance, and why."""
+    places = defaultdict(list)
+    for samples, cost in line.items():
+        if cost.status != "stable":
+            places[cost.status].append(_name(samples))
+    return [f"{_IN_WORDS[status]} at N = {', '.join(names)}" for status, names in places.items()]
