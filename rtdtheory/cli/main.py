@@ -19,7 +19,7 @@ _COMMANDS = {
     "optimize": "find the policy of least nested risk",
     "certify": "prove that TD's mean dynamics converge, or show that they can fail",
     "report": "write all of that, with figures, to one HTML page that works offline",
-    "sweep": "run certify or verify on a grid of problems",
+    "sweep": "run certify, verify or forecast on a grid of problems",
     "fleet": "run the paper's fleet experiment, with error bars",
 }
 _EXIT = "Exit status: 0 for a positive answer, 1 for a negative or open one, 2 for bad input."
