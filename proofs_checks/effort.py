@@ -10,7 +10,7 @@ import numpy as np
 import rtdtheory as rt
 from proofs_checks import subject
 from proofs_checks.comparisons import NotApplicable
-from rtdtheory.risk.combinations import leaves
+from rtdtheory.risk.measures.combinations import leaves
 
 SLOW = 8  # as slow as a call to a solver
 _MOST = 1000
@@ -35,7 +35,7 @@ def require_affordable(risk: rt.RiskMeasure, outcomes: int) -> None:
 
 
 def _cost(leaf: rt.RiskMeasure, draws: int, outcomes: int) -> float:
-    traits = leaf._traits
+    traits = leaf.traits
     listed = draws if traits.distortion or draws == 1 else math.comb(outcomes + draws - 1, draws)
     if traits.coherent:
         in_bulk = traits.rational and traits.anonymous and draws > subject.MOST_EXACT_DRAWS  # in floats, by NumPy
@@ -53,10 +53,10 @@ def _calls(leaf: rt.RiskMeasure) -> int:
         calls.append(event.endswith("call"))
 
     with suppress(rt.RtdError), np.errstate(all="ignore"):
-        leaf._value(p, v)  # the first call may import or compile
+        leaf.float_value(p, v)  # the first call may import or compile
         sys.setprofile(note)
         try:
-            leaf._value(p, -v)
+            leaf.float_value(p, -v)
         finally:
             sys.setprofile(profiler if callable(profiler) else None)
     return sum(calls)

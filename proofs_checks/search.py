@@ -17,7 +17,7 @@ from proofs_checks import effort, strategies, subject
 from proofs_checks.results import FAILED
 from proofs_checks.statement import Statement
 from proofs_checks.trial import INCOHERENT, Instance, Tally
-from rtdtheory.risk.wasserstein import tied_states
+from rtdtheory.risk.measures.wasserstein import tied_states
 
 _REDRAWS = 30
 

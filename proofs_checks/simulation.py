@@ -14,7 +14,7 @@ from proofs_checks import effort, strategies, subject
 from proofs_checks.case import Case, changed
 from proofs_checks.comparisons import AtMost, NotApplicable
 from proofs_checks.model import Model
-from rtdtheory.risk.combinations import leaves
+from rtdtheory.risk.measures.combinations import leaves
 
 STANDARD_ERRORS = 8
 _FEATURES = {
@@ -111,7 +111,7 @@ def budget(problem: rt.Problem) -> tuple[bool, int]:
     """Return whether the loop is compiled, and its number of steps."""
     if (
         effort.work(unsampled := subject.unsampled(problem.risk)) >= effort.SLOW
-        and not problem.risk._traits.has_envelope
+        and not problem.risk.traits.has_envelope
     ):
         return False, 1000  # listing its vertices for the compiled loop would take longer than the run
     if not rt.td(problem, 1).compiled:

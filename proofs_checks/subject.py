@@ -17,10 +17,10 @@ from rtdtheory.io.user_code import read_risk_text
 from rtdtheory.numerics.numbers import as_kind
 from rtdtheory.risk import callbacks
 from rtdtheory.risk.base import Vectorised
-from rtdtheory.risk.combinations import PerState, leaves, read_measure
-from rtdtheory.risk.user_envelope import UserEnvelope
-from rtdtheory.risk.user_function import UserFunction
-from rtdtheory.risk.wasserstein import tied_states
+from rtdtheory.risk.measures.combinations import PerState, leaves, read_measure
+from rtdtheory.risk.measures.wasserstein import tied_states
+from rtdtheory.risk.user.user_envelope import UserEnvelope
+from rtdtheory.risk.user.user_function import UserFunction
 
 T = TypeVar("T")
 
@@ -70,14 +70,14 @@ def expression(risk: rt.RiskMeasure) -> str | None:
 def profile(risk: rt.RiskMeasure) -> Profile:
     parts = list(leaves(risk))
     exact = all(_is_rational(leaf) and draws <= MOST_EXACT_DRAWS for leaf, draws in parts)
-    users = [leaf for leaf, _ in parts if not leaf._traits.coherent]
+    users = [leaf for leaf, _ in parts if not leaf.traits.coherent]
     noises = [_FLOAT_ENVELOPE if isinstance(leaf, UserEnvelope) else _FLOAT_FUNCTION for leaf in users]
     return Profile(exact, not users, _CONSTANTS * bool(users), max(noises, default=0.0))
 
 
 def _is_rational(leaf: rt.RiskMeasure) -> bool:
-    if leaf._traits.coherent:
-        return leaf._traits.rational
+    if leaf.traits.coherent:
+        return leaf.traits.rational
     if "_is_rational" not in vars(leaf):
         vars(leaf)["_is_rational"] = _answers_in_rationals(leaf)
     return bool(vars(leaf)["_is_rational"])
@@ -88,7 +88,7 @@ def _answers_in_rationals(leaf: rt.RiskMeasure) -> bool:
     try:
         with np.errstate(all="ignore"):
             return bool(
-                leaf._values(rationals([["1/6", "1/3", "1/2"]] * 2), rationals([[1, 1, 1], [5, -1, 2]]))[0] == 1
+                leaf.batch_values(rationals([["1/6", "1/3", "1/2"]] * 2), rationals([[1, 1, 1], [5, -1, 2]]))[0] == 1
             )
     except rt.RtdError:
         return False
@@ -99,7 +99,7 @@ def place(risk: rt.RiskMeasure, first: int, size: int = MOST_STATES) -> rt.RiskM
     if not (count := tied_states(risk)):
         return risk
     chosen = (first + np.arange(size)) % count
-    return PerState(tuple(risk._bind(int(state), chosen, count) for state in chosen))
+    return PerState(tuple(risk.for_state(int(state), chosen, count) for state in chosen))
 
 
 def outcomes(case: Any) -> int | None:
@@ -116,7 +116,7 @@ def fit(risk: rt.RiskMeasure, case: Any) -> rt.RiskMeasure:
 
 
 def in_state(risk: rt.RiskMeasure, state: int, states: int) -> rt.RiskMeasure:
-    return risk._bind(state, np.arange(states), states)
+    return risk.for_state(state, np.arange(states), states)
 
 
 def unsampled(risk: rt.RiskMeasure) -> rt.RiskMeasure:
@@ -159,9 +159,9 @@ def value(risk: rt.RiskMeasure, p: Any, v: Any) -> Any:
 def worst_case(risk: rt.RiskMeasure, p: Any, v: Any) -> Any:
     """The μ that the solvers would use, with 0 for each impossible outcome."""
     p, v = rationals(p), rationals(v)
-    own, mu = risk._restrict(np.flatnonzero(p > 0), len(p)), 0 * p
+    own, mu = risk.for_outcomes(np.flatnonzero(p > 0), len(p)), 0 * p
     mu[p > 0] = exactly_if_possible(
-        risk, lambda exact: own._worst_cases(as_kind(p[p > 0], exact)[None], as_kind(v[p > 0], exact)[None])[0]
+        risk, lambda exact: own.batch_worst_cases(as_kind(p[p > 0], exact)[None], as_kind(v[p > 0], exact)[None])[0]
     )
     return mu
 

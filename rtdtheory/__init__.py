@@ -11,12 +11,12 @@ from rtdtheory.errors import refuse_if_not_coherent as _refuse_if_not_coherent
 
 if TYPE_CHECKING:
     from rtdtheory import examples, fleet
-    from rtdtheory.analysis.approximation import approximation
+    from rtdtheory.analysis.approximation_error import approximation
+    from rtdtheory.analysis.certify.certification import certify
+    from rtdtheory.analysis.certify.ranges import certified_ranges
+    from rtdtheory.analysis.certify.roots import all_solutions
     from rtdtheory.analysis.forecast.prediction import forecast
     from rtdtheory.analysis.improvement import approximate_policy_iteration
-    from rtdtheory.analysis.stability.ranges import certified_ranges
-    from rtdtheory.analysis.stability.roots import all_solutions
-    from rtdtheory.analysis.stability.verdict import certify
     from rtdtheory.analysis.verify.verification import verify
     from rtdtheory.equations import operators
     from rtdtheory.equations.control import optimize
@@ -33,21 +33,21 @@ if TYPE_CHECKING:
     from rtdtheory.problem import Problem
     from rtdtheory.report import plots
     from rtdtheory.report.page import write_report
-    from rtdtheory.risk.balls import ChiSquareBall, EVaR, L2Ball
     from rtdtheory.risk.base import RiskMeasure
-    from rtdtheory.risk.combinations import Mixture
-    from rtdtheory.risk.deviations import Expectile, MeanAbsoluteDeviation, Semideviation
-    from rtdtheory.risk.distortions import CVaR, Expectation, Gini, L1Ball, MeanCVaR, WorstCase
-    from rtdtheory.risk.formulas import kappa_formula
-    from rtdtheory.risk.inverse import most_risk_averse
-    from rtdtheory.risk.kappa import kappa
+    from rtdtheory.risk.kappa.coefficient import kappa
+    from rtdtheory.risk.kappa.formulas import kappa_formula
+    from rtdtheory.risk.kappa.inverse import most_risk_averse
+    from rtdtheory.risk.measures.balls import ChiSquareBall, EVaR, L2Ball
+    from rtdtheory.risk.measures.combinations import Mixture
+    from rtdtheory.risk.measures.deviations import Expectile, MeanAbsoluteDeviation, Semideviation
+    from rtdtheory.risk.measures.distortions import CVaR, Expectation, Gini, L1Ball, MeanCVaR, WorstCase
+    from rtdtheory.risk.measures.sampled_measure import Sampled
+    from rtdtheory.risk.measures.spectral import Kusuoka, Spectral
+    from rtdtheory.risk.measures.wasserstein import WassersteinBall
     from rtdtheory.risk.multikernel import Multikernel
-    from rtdtheory.risk.sampled import Sampled
-    from rtdtheory.risk.spectral import Kusuoka, Spectral
-    from rtdtheory.risk.user_distortion import from_distortion
-    from rtdtheory.risk.user_envelope import from_envelope
-    from rtdtheory.risk.user_function import from_function
-    from rtdtheory.risk.wasserstein import WassersteinBall
+    from rtdtheory.risk.user.user_distortion import from_distortion
+    from rtdtheory.risk.user.user_envelope import from_envelope
+    from rtdtheory.risk.user.user_function import from_function
     from rtdtheory.studies.sweep import sweep
 
 __version__ = "0.1.0"
@@ -72,12 +72,12 @@ _MODULES = {
     "plots": "report.plots",
 }
 _HOMES = {
-    "analysis.approximation": ("approximation",),
+    "analysis.approximation_error": ("approximation",),
     "analysis.improvement": ("approximate_policy_iteration",),
     "equations.control": ("optimize",),
-    "analysis.stability.ranges": ("certified_ranges",),
-    "analysis.stability.roots": ("all_solutions",),
-    "analysis.stability.verdict": ("certify",),
+    "analysis.certify.ranges": ("certified_ranges",),
+    "analysis.certify.roots": ("all_solutions",),
+    "analysis.certify.certification": ("certify",),
     "analysis.forecast.prediction": ("forecast",),
     "analysis.verify.verification": ("verify",),
     "equations.solution": ("solve",),
@@ -91,21 +91,21 @@ _HOMES = {
     "model.mdp": ("MDP",),
     "problem": ("Problem",),
     "report.page": ("write_report",),
-    "risk.balls": ("ChiSquareBall", "EVaR", "L2Ball"),
+    "risk.measures.balls": ("ChiSquareBall", "EVaR", "L2Ball"),
     "risk.base": ("RiskMeasure",),
-    "risk.combinations": ("Mixture",),
-    "risk.deviations": ("Expectile", "MeanAbsoluteDeviation", "Semideviation"),
-    "risk.distortions": ("CVaR", "Expectation", "Gini", "L1Ball", "MeanCVaR", "WorstCase"),
-    "risk.formulas": ("kappa_formula",),
-    "risk.inverse": ("most_risk_averse",),
-    "risk.kappa": ("kappa",),
+    "risk.measures.combinations": ("Mixture",),
+    "risk.measures.deviations": ("Expectile", "MeanAbsoluteDeviation", "Semideviation"),
+    "risk.measures.distortions": ("CVaR", "Expectation", "Gini", "L1Ball", "MeanCVaR", "WorstCase"),
+    "risk.kappa.formulas": ("kappa_formula",),
+    "risk.kappa.inverse": ("most_risk_averse",),
+    "risk.kappa.coefficient": ("kappa",),
     "risk.multikernel": ("Multikernel",),
-    "risk.sampled": ("Sampled",),
-    "risk.spectral": ("Kusuoka", "Spectral"),
-    "risk.user_distortion": ("from_distortion",),
-    "risk.user_envelope": ("from_envelope",),
-    "risk.user_function": ("from_function",),
-    "risk.wasserstein": ("WassersteinBall",),
+    "risk.measures.sampled_measure": ("Sampled",),
+    "risk.measures.spectral": ("Kusuoka", "Spectral"),
+    "risk.user.user_distortion": ("from_distortion",),
+    "risk.user.user_envelope": ("from_envelope",),
+    "risk.user.user_function": ("from_function",),
+    "risk.measures.wasserstein": ("WassersteinBall",),
     "studies.sweep": ("sweep",),
 }
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.model.chain import Chain
-from rtdtheory.model.features import read_features, tabular
+from rtdtheory.model.features import read_features
 from rtdtheory.model.mdp import MDP
-from rtdtheory.model.outcomes import normalised, read_distribution
-from rtdtheory.numerics.numbers import Array, Number, as_kind, read_array, read_only, scalar
-from rtdtheory.risk.combinations import read_measure
-from rtdtheory.risk.kappa import kappa_sides
-from rtdtheory.risk.limits import read_discount, read_trace_decay, theorem_applies
-from rtdtheory.risk.rows import RiskRows
+from rtdtheory.model.outcomes import read_distribution
+from rtdtheory.numerics.numbers import Array, Number, read_array, read_only, scalar
+from rtdtheory.problem_arrays import ProblemArrays
+from rtdtheory.risk.kappa.coefficient import kappa_sides
+from rtdtheory.risk.kappa.limits import read_discount, read_trace_decay, theorem_applies
+from rtdtheory.risk.measures.combinations import read_measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Problem:
         if not isinstance(self.chain, Chain):
             fix = "Fix a policy first: mdp.chain(policy)." if isinstance(self.chain, MDP) else "Use Chain(P, cost)."
             raise InputError(f"A Problem takes a Chain, not {self.chain!r:.60}. {fix}")
-        if not self.chain._has_costs:
+        if not self.chain.data.has_costs:
             raise InputError(
                 "This matrix came without costs, so only κ is defined. Add a cost column, or pass cost= (--cost)."
             )
@@ -48,17 +48,17 @@ class Problem:
         object.__setattr__(self, "risk", read_measure(self.risk))
         if self.features is not None:
             object.__setattr__(self, "features", read_only(read_features(self.features, len(self.chain.states))))
-        if self.discount == 1 and len(endless := self.chain._endless):
+        if self.discount == 1 and len(endless := self.chain.graph.endless):
             fix = "mark the outcomes that end it as terminal"
-            if self.chain._ends_once_episodic():
+            if self.chain.graph.ends_once_episodic():
                 fix = "make its absorbing states of cost 0 the ends, with chain.episodic() (--episodic)"
             raise InputError(
-                f"discount=1 needs a chain that ends, and from the states {self.chain._name_states(endless)} this one "
-                f"never ends. Use a discount below 1, or {fix}."
+                f"discount=1 needs a chain that ends, and from the states {self.chain.graph.name_states(endless)} "
+                f"this one never ends. Use a discount below 1, or {fix}."
             )
         if self.weights is not None:
             object.__setattr__(self, "weights", self._read_weights())
-        self._rows(exact=False)  # a measure that does not fit the chain is refused here
+        self.arrays()  # a measure that does not fit the chain is refused here
 
     def _read_weights(self) -> Array | str:
         if self.trace_decay:
@@ -67,60 +67,50 @@ class Problem:
             )
         if isinstance(self.weights, str) and self.weights == "uniform":
             return self.weights
-        weights, outcomes = read_distribution(self.weights, "weights"), self.chain._table.form(False)
+        weights, outcomes = read_distribution(self.weights, "weights"), self.chain.data.table.form(False)
         if len(weights) != outcomes.rows:
             raise InputError(f"weights has {len(weights)} entries. Give one for each of the {outcomes.rows} states.")
         reached = np.unique(outcomes.next[(weights > 0)[outcomes.row] & ~outcomes.terminal])
         if len(unseen := reached[weights[reached] == 0]):
             raise InputError(
-                f"The states {self.chain._name_states(unseen)} have weight 0 but follow weighted ones, so their values "
-                "would be used and never learnt. Give them some weight."
+                f"The states {self.chain.graph.name_states(unseen)} have weight 0 but follow weighted ones, so their "
+                "values would be used and never learnt. Give them some weight."
             )
         return read_only(weights)
 
-    def _q(self, exact: bool = False) -> Array:
-        """The weights of the projection."""
-        if self.weights is None:
-            return self.chain.stationary(exact)
-        return normalised(np.ones(len(self.chain.states)) if isinstance(self.weights, str) else self.weights, exact)
+    def arrays(self, exact: bool = False) -> ProblemArrays:
+        """Return the problem's arrays, in fractions or in floats.
 
-    def _forgetting(self, factor: float) -> float:
-        """Return the share of something that is lost per step, if it decays by `factor` and dies with the episode."""
-        outcomes = self.chain._table.form(False)
-        ending = self._q() @ outcomes.row_sums(outcomes.probability * outcomes.terminal) if self.chain._episodic else 0
-        return float(1 - factor + factor * ending)
-
-    @property
-    def _departures(self) -> tuple[str, ...]:
-        if self.weights is None:
-            return self.chain._departures
-        return ("The paper weighs the states by the stationary distribution. With other weights TD can diverge.",)
+        :meta private:
+        """
+        return self._in_fractions if exact else self._in_floats
 
     @cached_property
-    def _bound(self) -> dict[bool, RiskRows]:
-        return {}
-
-    def _rows(self, exact: bool) -> RiskRows:
-        if exact not in self._bound:
-            self._bound[exact] = RiskRows(self.chain, self.risk, exact)
-        return self._bound[exact]
-
-    def _features(self, exact: bool) -> Array:
-        if self.features is None:
-            return as_kind(tabular(len(self.chain.states)), exact)
-        return as_kind(self.features, exact) if exact else self._float_features
+    def _in_floats(self) -> ProblemArrays:
+        return self._build_arrays(exact=False)
 
     @cached_property
-    def _float_features(self) -> Array:
-        return read_only(as_kind(self.features, exact=False))
+    def _in_fractions(self) -> ProblemArrays:
+        return self._build_arrays(exact=True)
 
-    @property
-    def _size(self) -> int:
-        """The number of coefficients."""
-        return len(self.chain.states) if self.features is None else self.features.shape[1]
+    def _build_arrays(self, exact: bool) -> ProblemArrays:
+        return ProblemArrays(
+            self.chain,
+            self.risk,
+            features=self.features,
+            weights=self.weights,
+            discount=self.discount,
+            trace_decay=self.trace_decay,
+            exact=exact,
+        )
 
-    def _read_coefficients(self, given: Any, name: str) -> Array:
-        size, coefficients = self._size, np.atleast_1d(read_array(given, name))
+    def read_coefficients(self, given: Any, name: str) -> Array:
+        """Check that the argument called `name` has one number per feature.
+
+        :meta private:
+        """
+        size = self.arrays().size
+        coefficients = np.atleast_1d(read_array(given, name))
         if coefficients.shape != (size,):
             raise InputError(f"{name} has the shape {coefficients.shape}. Give one number per feature, {size} in all.")
         return coefficients
@@ -145,11 +135,11 @@ class Conditions:
 
 
 def conditions(problem: Problem, exact: bool = False) -> Conditions:
-    upward, downward, accuracy = kappa_sides(problem._rows(exact))
+    upward, downward, accuracy = kappa_sides(problem.arrays(exact).rows)
     kappa, discount, traces = max(upward, downward), scalar(problem.discount, exact), problem.trace_decay > 0
     growth = 1 + kappa if traces else math.sqrt(1 + kappa)
     small = theorem_applies(discount, kappa, accuracy, traces=traces)
-    notes, margin = list(problem._departures), None
+    notes, margin = list(problem.arrays().departures), None
     if problem.weights is not None:
         pass  # every proof needs the stationary weights
     elif traces and small:

@@ -4,7 +4,7 @@ import inspect
 from pathlib import Path
 
 import rtdtheory as rt
-from rtdtheory.risk.catalogue import MEASURES
+from rtdtheory.risk.measures.by_name import MEASURES
 
 PAGE = Path(__file__).parent.parent / "docs" / "catalogue.md"
 DEFINITIONS = {

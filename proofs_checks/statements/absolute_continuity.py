@@ -11,7 +11,7 @@ from proofs_checks.comparisons import Equal
 from proofs_checks.model import size
 from proofs_checks.statement import Statement, Twin
 from proofs_checks.strategies import rows
-from rtdtheory.risk.combinations import leaves
+from rtdtheory.risk.measures.combinations import leaves
 
 
 def _with_an_impossible_outcome(case: Case) -> Case:

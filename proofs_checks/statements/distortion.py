@@ -33,7 +33,7 @@ def as_defined(case: Case, risk: Any) -> Iterator[Equal]:
     model = Model(case, risk)
     upward, downward = _sides(model)
     routes, scale = [model.distortion], 1 / case.P[case.P > 0].min()
-    if risk._traits.has_envelope and risk._traits.polyhedral:
+    if risk.traits.has_envelope and risk.traits.polyhedral:
         chain = model.problem.chain
         routes += [
             subject.exactly_if_possible(risk, lambda exact: rt.kappa(chain, risk, "lp", exact, check_axioms=False))

@@ -11,8 +11,8 @@ from proofs_checks.comparisons import AtMost, Comparison, Equal, NotApplicable
 from proofs_checks.model import size
 from proofs_checks.statement import Statement, Twin
 from proofs_checks.strategies import rows
-from rtdtheory.risk.combinations import leaves
 from rtdtheory.risk.envelope import Envelope
+from rtdtheory.risk.measures.combinations import leaves
 
 
 def attained(case: Case, risk: Any) -> Iterator[Comparison]:
@@ -32,7 +32,7 @@ def one_maximiser(case: Case, risk: Any) -> Equal:
 
 def _maximum(case: Case, risk: Any) -> tuple[Any, float]:
     """The greatest mean over the measure's constraints, which share no code with its values; and its error."""
-    if not risk._traits.has_envelope:
+    if not risk.traits.has_envelope:
         raise NotApplicable("The measure has no envelope.")
     if any(draws > 4 for _, draws in leaves(risk)):
         raise NotApplicable("The envelope has a block for every sample, so it is built only for up to 4 draws.")

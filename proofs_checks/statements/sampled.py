@@ -48,7 +48,7 @@ def tends_to_its_base(case: Case, risk: Any) -> AtMost:
     Any other measure need not even be continuous in p, so its bound vanishes only where it is.
     """
     p, v, base = case.p, case.v, subject.unsampled(risk)
-    if not base._traits.law_invariant:
+    if not base.traits.law_invariant:
         return AtMost(_gap(case, risk), _by_continuity(case, base), "|σᴺ − σ| by continuity in p", scale=size(v))
     top = p[v == v.max()].sum()
     bound = (v.max() - v.min()) ** 2 * (1 - top) / (top * case.samples)

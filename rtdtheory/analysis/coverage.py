@@ -28,9 +28,9 @@ def coverage(problem: Problem) -> Coverage:
     total = len(chain.states)
     trap = None
     if problem.weights is None:
-        covered = sum(len(states) for states in chain._closed_classes)
-        if covered == 1 and total > 1 and len(chain._absorbing) == 1:
-            trap = int(chain._absorbing[0])
+        covered = sum(len(states) for states in chain.graph.closed_classes)
+        if covered == 1 and total > 1 and len(chain.graph.absorbing) == 1:
+            trap = int(chain.graph.absorbing[0])
     else:
         covered = total if isinstance(problem.weights, str) else int(np.count_nonzero(problem.weights > 0))
 

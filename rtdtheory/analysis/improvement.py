@@ -13,7 +13,7 @@ from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import Array, NumberLike, read_count, read_seed
 from rtdtheory.problem import Problem
 from rtdtheory.results import Result
-from rtdtheory.risk.limits import read_discount
+from rtdtheory.risk.kappa.limits import read_discount
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,7 +68,7 @@ def approximate_policy_iteration(
             status = "no_fit"
             break
         policy = control.ids(
-            control.greedy(coefficients if features is None else problem._features(False) @ coefficients)[2]
+            control.greedy(coefficients if features is None else problem.arrays().features @ coefficients)[2]
         )
         values, _, bound = solve_tabular(Problem(mdp.chain(policy), risk, discount=discount), exact=False)
         losses.append(max(0.0, float((values - optimum.values).max())))

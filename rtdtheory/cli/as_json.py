@@ -25,7 +25,10 @@ def _plain(value: Any) -> Any:
         rows = [value.chain.outcomes(state, exact=True) for state in range(len(value.chain.states))]
         settings = {name: getattr(value, name) for name in ("risk", "features", "discount", "trace_decay", "weights")}
         return _plain(
-            {"chain": {"states": list(value.chain.states), "outcomes": rows, "start": value.chain._start}, **settings}
+            {
+                "chain": {"states": list(value.chain.states), "outcomes": rows, "start": value.chain.data.start},
+                **settings,
+            }
         )
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}

@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rtdtheory.analysis.certify.certification import certify
+from rtdtheory.analysis.certify.ranges import certified_ranges
 from rtdtheory.analysis.forecast.prediction import forecast
 from rtdtheory.analysis.improvement import approximate_policy_iteration
-from rtdtheory.analysis.stability.ranges import certified_ranges
-from rtdtheory.analysis.stability.verdict import certify
 from rtdtheory.analysis.verify.verification import verify
 from rtdtheory.cli.inputs import read_settings, require_fresh
 from rtdtheory.cli.output import Answer, progress_bar
@@ -25,11 +25,11 @@ from rtdtheory.problem import Problem
 from rtdtheory.report import sections, stability_sections
 from rtdtheory.report.blocks import Section
 from rtdtheory.results import write_atomically
-from rtdtheory.risk.axioms import require_coherent
-from rtdtheory.risk.formulas import kappa_formula
-from rtdtheory.risk.inverse import most_risk_averse
-from rtdtheory.risk.kappa import kappa
+from rtdtheory.risk.kappa.coefficient import kappa
+from rtdtheory.risk.kappa.formulas import kappa_formula
+from rtdtheory.risk.kappa.inverse import most_risk_averse
 from rtdtheory.risk.rows import RiskRows
+from rtdtheory.risk.user.axiom_search import require_coherent
 
 
 def run(flags: Namespace) -> int:
@@ -91,7 +91,7 @@ def _solve(settings: Settings, flags: Namespace) -> Answer:
         raise NoSolutionError(f"{error} {_second_opinion(problem)}") from None
     if not result.conditions.modulus < 1 or problem.weights is not None:
         result = replace(result, notes=(*result.notes, _second_opinion(problem)))
-    rewards = problem.chain._in_rewards
+    rewards = problem.chain.data.in_rewards
     return Answer(0, result, lambda: [sections.problem(problem), *sections.solution(result, rewards=rewards)])
 
 
@@ -158,10 +158,10 @@ def _optimize(settings: Settings, flags: Namespace) -> Answer:
             )
         options = {name: getattr(flags, name) for name in ("method", "horizon", "tolerance", "exact")}
         result = optimize(mdp, risk, discount, **options)
-        head, status = sections.optimum(result, rewards=mdp._in_rewards), 0
+        head, status = sections.optimum(result, rewards=mdp.data.in_rewards), 0
     if flags.out is not None:
         write_atomically(flags.out, write_policy(mdp, result.policy, result.values))
-    values = partial(sections.values, mdp.states, result.values, result.policy, rewards=mdp._in_rewards)
+    values = partial(sections.values, mdp.states, result.values, result.policy, rewards=mdp.data.in_rewards)
     return Answer(status, result, lambda: [sections.model(mdp, risk), head, [values()]])
 
 
@@ -183,8 +183,8 @@ def _certify(settings: Settings, flags: Namespace) -> Answer:
 
 def _second_opinion(problem: Problem) -> str:
     """Say what `certify` finds if that is cheap, and else name the command."""
-    states, outcomes = len(problem.chain.states), len(problem._rows(False).outcomes.next)
-    if states <= 20 and outcomes <= 100 and problem._size <= 4 and problem.risk._traits.coherent:
+    states, outcomes = len(problem.chain.states), len(problem.arrays().rows.outcomes.next)
+    if states <= 20 and outcomes <= 100 and problem.arrays().size <= 4 and problem.risk.traits.coherent:
         with contextlib.suppress(RtdError):
             if (result := certify(problem, time_limit=3)).verdict != "undecided":
                 return f"rtdtheory certify says {result.verdict} ({result.evidence}): {result.reason}"

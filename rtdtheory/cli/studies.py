@@ -20,7 +20,7 @@ from rtdtheory.report import fleet_sections
 from rtdtheory.report.blocks import Section
 from rtdtheory.report.display import sections_of
 from rtdtheory.report.plots.fleet import save_figures
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.sampled_measure import Sampled
 from rtdtheory.studies import runner
 from rtdtheory.studies.sweep import sweep as run_sweep
 from rtdtheory.studies.sweep import varied_risk

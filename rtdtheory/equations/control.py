@@ -11,13 +11,13 @@ from rtdtheory.errors import InputError, SolverError, TooLargeError
 from rtdtheory.model.features import MAX_FEATURE_ENTRIES
 from rtdtheory.model.mdp import MDP
 from rtdtheory.model.outcomes import normalised
-from rtdtheory.numerics.linalg import require_exact_size, resolvent
+from rtdtheory.numerics.linalg.systems import require_exact_size, resolvent
 from rtdtheory.numerics.numbers import EPSILON, Array, Number, NumberLike, as_fractions, read_count, read_number, zeros
 from rtdtheory.results import Result
-from rtdtheory.risk.axioms import require_coherent
 from rtdtheory.risk.backup import Backup
-from rtdtheory.risk.limits import read_discount
+from rtdtheory.risk.kappa.limits import read_discount
 from rtdtheory.risk.rows import RiskRows
+from rtdtheory.risk.user.axiom_search import require_coherent
 
 _MAX_ROUNDS = {"policy_iteration": 10_000, "value_iteration": 1_000_000}
 _PATIENCE = 3
@@ -99,7 +99,7 @@ class Control:
 
     def greedy(self, v: Array) -> tuple[Array, Array, Array]:
         """Return every row's value, each state's least, and the first row that has it."""
-        action_values, choices = self._backup.values(v), self._mdp._choices
+        action_values, choices = self._backup.values(v), self._mdp.choices
         if len(action_values) == len(v) * len(choices.actions):
             chosen = action_values.reshape(len(v), -1).argmin(axis=1) + np.arange(len(v)) * len(choices.actions)
         else:
@@ -130,7 +130,7 @@ class Control:
         if self._noise and cost > 100 * size:
             outcomes = self._backup.outcomes
             own = np.maximum.reduceat(abs(outcomes.cost), outcomes.first[:-1])
-            cost = own[action_values - best[self._mdp._choices.state] <= 2 * self._noise * (own + size)].max()
+            cost = own[action_values - best[self._mdp.choices.state] <= 2 * self._noise * (own + size)].max()
         return self._noise * (cost + size)
 
     def iterate(self, method: str, share: float, v: Array) -> Optimum:
@@ -190,12 +190,12 @@ class Control:
     def ids(self, chosen: Array) -> Array:
         actions = self._mdp.actions
         plain = all(type(action) is int for action in actions)
-        return np.fromiter(actions, dtype=np.int64 if plain else object)[self._mdp._choices.action[chosen]]
+        return np.fromiter(actions, dtype=np.int64 if plain else object)[self._mdp.choices.action[chosen]]
 
     def _result(self, sweep: _Sweep, **rest: Any) -> Optimum:
         mdp, values = self._mdp, sweep.best + sweep.shift
         table = np.full((len(mdp.states), len(mdp.actions)), np.inf, dtype=values.dtype)
-        table[mdp._choices.state, mdp._choices.action] = sweep.action_values + sweep.shift
+        table[mdp.choices.state, mdp.choices.action] = sweep.action_values + sweep.shift
         return Optimum(
             values=values,
             policy=self.ids(sweep.chosen),
@@ -203,6 +203,6 @@ class Control:
             states=mdp.states,
             actions=mdp.actions,
             error_bound=Fraction(0) if self._exact else float(sweep.bound),
-            start_value=None if mdp._start is None else normalised(mdp._start, self._exact) @ values,
+            start_value=None if mdp.data.start is None else normalised(mdp.data.start, self._exact) @ values,
             **rest,
         )

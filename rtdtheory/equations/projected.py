@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.equations.operators import _costs_to_go, _smooth, _worst_case_matrix
 from rtdtheory.errors import InputError
-from rtdtheory.numerics.basis import feature_basis
-from rtdtheory.numerics.linalg import solve_linear, solve_regular
+from rtdtheory.numerics.linalg.basis import feature_basis
+from rtdtheory.numerics.linalg.systems import solve_linear, solve_regular
 from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fractions, scalar, zeros
 from rtdtheory.problem import Problem
 
@@ -23,21 +22,21 @@ class ProjectedEquation:
 
     def __init__(self, problem: Problem, exact: bool) -> None:
         self.problem, self.exact = problem, exact
-        self.q = problem._q(exact)
-        self.basis = feature_basis(problem._features(exact), self.q)
+        self.q = problem.arrays(exact).q
+        self.basis = feature_basis(problem.arrays(exact).features, self.q)
         self.psi, self.discount = self.basis.functions, scalar(problem.discount, exact)
-        self._weights = _smooth(problem, self.q[:, None] * self.psi, exact, transpose=True).T
-        self._rows = problem._rows(exact)
+        self._weights = problem.arrays(exact).multistep(self.q[:, None] * self.psi, transpose=True).T
+        self._rows = problem.arrays(exact).rows
         self.noise, outcomes = self._rows.noise, self._rows.outcomes
         self.cost_scale = float(abs(outcomes.cost[(self.q > 0)[outcomes.row]]).max())
-        self.value_scale = self.cost_scale / problem._forgetting(float(problem.discount))  # of the true values
+        self.value_scale = self.cost_scale / problem.arrays().forgetting(float(problem.discount))  # of the true values
 
     def residual(self, x: Array) -> Array:
         v = self.psi @ x
-        return self._weights @ (v - self._rows.values(_costs_to_go(self.problem, v, self.exact)))
+        return self._weights @ (v - self._rows.values(self.problem.arrays(self.exact).costs_to_go(v)))
 
     def jacobian(self, x: Array) -> Array:
-        return self._slope(_worst_case_matrix(self.problem, self.psi @ x, self.exact))
+        return self._slope(self.problem.arrays(self.exact).worst_case_matrix(self.psi @ x))
 
     def _slope(self, matrix: Any) -> Array:
         return self._weights @ (self.psi - self.discount * (matrix @ self.psi))
@@ -58,7 +57,7 @@ def float_solutions(equation: ProjectedEquation, *, unique: bool) -> Iterator[Ar
     if scale == 0:
         yield np.zeros(equation.basis.rank)
         return
-    guess = equation.problem.chain._first_guess
+    guess = equation.problem.chain.data.first_guess
     centre = equation.risk_neutral() if guess is None else equation.coordinates(guess)
     for attempt in range(_RESTARTS):
         offset = rng.standard_normal(len(centre)) * scale * 10.0 ** (attempt % 5 - 2)

@@ -10,12 +10,12 @@ from rtdtheory.equations.projected import ProjectedEquation, exact_solution, flo
 from rtdtheory.equations.tabular import solve_tabular
 from rtdtheory.equations.undiscounted import solve_undiscounted
 from rtdtheory.errors import NoSolutionError
-from rtdtheory.numerics.basis import feature_basis
-from rtdtheory.numerics.linalg import require_exact_size, solve_regular
+from rtdtheory.numerics.linalg.basis import feature_basis
+from rtdtheory.numerics.linalg.systems import require_exact_size, solve_regular
 from rtdtheory.numerics.numbers import EPSILON, Array, Number, as_kind
 from rtdtheory.problem import Conditions, Problem, conditions, require_problem
 from rtdtheory.results import Result
-from rtdtheory.risk.distortions import Expectation
+from rtdtheory.risk.measures.distortions import Expectation
 
 NOT_UNIQUE = "Uniqueness is not guaranteed: the equation may have other solutions."
 
@@ -76,7 +76,7 @@ def solve(problem: Problem, exact: bool = False) -> Solution:
 
 def _spans_every_state(problem: Problem, exact: bool) -> bool:
     states, columns = problem.features.shape
-    return columns >= states and feature_basis(problem._features(exact), _even(states, exact)).rank == states
+    return columns >= states and feature_basis(problem.arrays(exact).features, _even(states, exact)).rank == states
 
 
 def _even(states: int, exact: bool) -> Array:
@@ -87,7 +87,7 @@ def _tabular_solution(problem: Problem, standing: Conditions, exact: bool) -> So
     values, residual, bound = (solve_undiscounted if problem.discount == 1 else solve_tabular)(problem, exact)
     coefficients = values.copy()
     if problem.features is not None:
-        basis = feature_basis(problem._features(exact), _even(len(values), exact))
+        basis = feature_basis(problem.arrays(exact).features, _even(len(values), exact))
         coefficients = basis.to_coefficients @ solve_regular(basis.functions, values)
     remark = ["Equation (3) has one solution all the same; those hypotheses concern TD."] if standing.notes else []
     if bound is None:

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from rtdtheory.equations.operators import _costs_to_go, _worst_case_matrix
 from rtdtheory.errors import SolverError
-from rtdtheory.numerics.linalg import resolvent
+from rtdtheory.numerics.linalg.systems import resolvent
 from rtdtheory.numerics.numbers import EPSILON, Array, as_fractions, scalar, zeros
 from rtdtheory.problem import Problem
 
@@ -17,11 +16,11 @@ def solve_tabular(problem: Problem, exact: bool) -> tuple[Array, Any, Any]:
     Newton's method here is policy iteration for the adversary who picks μ, so the values only rise
     after the first step, and it cannot cycle.
     """
-    rows, discount = problem._rows(exact), scalar(problem.discount, exact)
+    rows, discount = problem.arrays(exact).rows, scalar(problem.discount, exact)
     v = as_fractions(solve_tabular(problem, False)[0]) if exact else zeros(rows.outcomes.rows, exact)
     best: Any = None
     for _ in range(_MAX_STEPS):
-        costs = _costs_to_go(problem, v, exact)
+        costs = problem.arrays(exact).costs_to_go(v)
         gap = rows.values(costs) - v
         residual, size = abs(gap).max(), abs(rows.outcomes.cost).max() + abs(v).max()
         rounding = 0 if exact else (8 + max(block.p.shape[1] for block in rows.blocks)) * EPSILON * size
@@ -31,7 +30,7 @@ def solve_tabular(problem: Problem, exact: bool) -> tuple[Array, Any, Any]:
         if residual <= rounding / 8:
             break
         best = v, residual
-        v = v + resolvent(_worst_case_matrix(problem, v, exact), discount, gap)
+        v = v + resolvent(problem.arrays(exact).worst_case_matrix(v), discount, gap)
     else:
         raise SolverError(
             f"Newton's method did not settle in {_MAX_STEPS} steps. Check that {problem.risk} is coherent."

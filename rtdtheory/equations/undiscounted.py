@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdtheory.errors import NoSolutionError, SolverError
 from rtdtheory.model.stationary import never_ending
-from rtdtheory.numerics.linalg import resolvent
+from rtdtheory.numerics.linalg.systems import resolvent
 from rtdtheory.numerics.numbers import EPSILON, Array, as_kind, scalar
 from rtdtheory.problem import Problem
 from rtdtheory.risk.rows import RiskRows
@@ -19,7 +19,7 @@ _MAX_STEPS = 500
 
 def solve_undiscounted(problem: Problem, exact: bool) -> tuple[Array, Any, Any]:
     """Return v, the residual max |Tv − v|, and an error bound. The bound is None if (3) may have other solutions."""
-    rows, name = problem._rows(exact), problem.chain._name_states
+    rows, name = problem.arrays(exact).rows, problem.chain.graph.name_states
     outcomes = rows.outcomes
     stalling = _trap(rows, ~outcomes.terminal)
     # If no cost is positive, the adversary's best is to stall at no cost wherever it can.
@@ -85,6 +85,6 @@ def _best_that_ends(problem: Problem, rows: RiskRows, cost: Array, idle: Array) 
         if len(endless := never_ending(outcomes, _carries_weight(rows, mu), outcomes.terminal | idle[outcomes.row])):
             raise NoSolutionError(
                 f"The risk is infinite: under {problem.risk} the worst case keeps the chain among the states "
-                f"{problem.chain._name_states(endless)} for ever, at a positive mean cost. Use a discount below 1."
+                f"{problem.chain.graph.name_states(endless)} for ever, at a positive mean cost. Use a discount below 1."
             )
     raise SolverError(f"Newton's method did not settle in {_MAX_STEPS} steps. Use a discount below 1.")

@@ -9,10 +9,10 @@ from rtdtheory.errors import InputError
 from rtdtheory.examples.small import demo
 from rtdtheory.model.chain import Chain
 from rtdtheory.problem import Problem
-from rtdtheory.risk.combinations import Mixture
-from rtdtheory.risk.deviations import Semideviation
-from rtdtheory.risk.distortions import CVaR, Expectation, WorstCase
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.combinations import Mixture
+from rtdtheory.risk.measures.deviations import Semideviation
+from rtdtheory.risk.measures.distortions import CVaR, Expectation, WorstCase
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 __all__ = ["load", "names"]
 

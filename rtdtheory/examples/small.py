@@ -8,8 +8,8 @@ from rtdtheory.errors import InputError
 from rtdtheory.model.chain import Chain
 from rtdtheory.numerics.numbers import Array, NumberLike, as_fractions, read_array, read_count
 from rtdtheory.problem import Problem
-from rtdtheory.risk.deviations import Semideviation
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.deviations import Semideviation
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 
 def demo() -> Problem:

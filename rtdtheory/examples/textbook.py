@@ -10,14 +10,13 @@ from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import NumberLike, as_fraction, read_count, read_number
 from rtdtheory.problem import Problem
-from rtdtheory.risk.distortions import Expectation
+from rtdtheory.risk.measures.distortions import Expectation
 
 _HALF = Fraction(1, 2)
 
 
 def _in_rewards(model: Any) -> Any:
-    model._in_rewards = True
-    return model
+    return model.with_data(in_rewards=True)
 
 
 def _chance(given: NumberLike, name: str) -> Fraction:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtdtheory.errors import InputError, TooLargeError
+from rtdtheory.fleet.fleet_model import MATRICES, Fleet, require_fleet
 from rtdtheory.fleet.learning import read_fleet_measure, read_stages, run
-from rtdtheory.fleet.model import MATRICES, Fleet, require_fleet
 from rtdtheory.numerics.numbers import Array, read_count, read_number
-from rtdtheory.risk.distortions import Expectation
-from rtdtheory.risk.limits import read_discount, read_trace_decay
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.kappa.limits import read_discount, read_trace_decay
+from rtdtheory.risk.measures.distortions import Expectation
+from rtdtheory.risk.measures.sampled_measure import Sampled
 from rtdtheory.studies.fingerprints import of_arrays, of_measure
 
 AVERSE, NEUTRAL, TWO_SAMPLES, MYOPIC = "risk_averse", "risk_neutral", "two_samples", "myopic"
@@ -24,7 +24,7 @@ _CURVE_POINTS = 100
 _STILL = 1e-300  # the step size of a run that needs no learning
 
 
-class Learner(NamedTuple):
+class Contestant(NamedTuple):
     name: str
     trace_decay: float | None  # None for the myopic baseline, as is the step size
     step_size: float | None
@@ -81,9 +81,9 @@ class Design:
         reported = self.replications if phase.endswith("long") else self.trajectories
         return max(2, math.ceil(reported / 5)) if phase.startswith("tuning") else reported
 
-    def learners(self, phase: str, step_size: float) -> list[Learner]:
+    def learners(self, phase: str, step_size: float) -> list[Contestant]:
         names = (AVERSE, NEUTRAL, TWO_SAMPLES) if phase.endswith("long") else (AVERSE, NEUTRAL)
-        return [Learner(name, decay, step_size) for name in names for decay in self.trace_decays]
+        return [Contestant(name, decay, step_size) for name in names for decay in self.trace_decays]
 
     def checkpoints(self) -> Array:
         """The stages at which a long run's average profit so far is kept."""
@@ -97,7 +97,7 @@ class Design:
         return -myopic.profit / ((1 - self.discount) * self.fleet.vehicles)
 
     def replicate(
-        self, phase: str, replication: int, learners: Sequence[Learner], start: float
+        self, phase: str, replication: int, learners: Sequence[Contestant], start: float
     ) -> list[dict[str, Any]]:
         """Run each learner on the same demands, and return a row for each."""
         measures = {AVERSE: self.risk, NEUTRAL: Sampled(Expectation(), self.risk.samples)}

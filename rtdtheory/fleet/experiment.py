@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.fleet import claims, instances, statistics
-from rtdtheory.fleet.design import AVERSE, MYOPIC, NEUTRAL, REPLICATIONS, STEP_SIZES, TWO_SAMPLES, Design, Learner
+from rtdtheory.fleet.design import AVERSE, MYOPIC, NEUTRAL, REPLICATIONS, STEP_SIZES, TWO_SAMPLES, Contestant, Design
+from rtdtheory.fleet.fleet_model import Fleet
 from rtdtheory.fleet.learning import PAPERS_MEASURE
-from rtdtheory.fleet.model import Fleet
 from rtdtheory.fleet.statistics import Comparison, Dominance
 from rtdtheory.numerics.numbers import Array, NumberLike
 from rtdtheory.results import Result
@@ -115,7 +115,7 @@ def _run(design: Design, start: float, runner_for: Any) -> _Rows:
     }
     runner = runner_for(len(tuning) + design.replications + design.trajectories)
     rows = [row for replication in runner.run(tuning) for row in replication]
-    learners = {phase: [*_chosen(design, phase, rows), Learner(MYOPIC, None, None)] for phase in ("long", "early")}
+    learners = {phase: [*_chosen(design, phase, rows), Contestant(MYOPIC, None, None)] for phase in ("long", "early")}
     reported = {
         f"{phase}-{k:05}": partial(design.replicate, phase, k, learners[phase], start)
         for phase in learners
@@ -124,14 +124,14 @@ def _run(design: Design, start: float, runner_for: Any) -> _Rows:
     return [row for replication in runner.run(reported) for row in replication] + rows
 
 
-def _by_learner(rows: _Rows, phase: str, column: str = "profit") -> dict[Learner, Array]:
+def _by_learner(rows: _Rows, phase: str, column: str = "profit") -> dict[Contestant, Array]:
     found = defaultdict(list)
     for row in (row for row in rows if row["phase"] == phase):
-        found[Learner(row["learner"], row["trace_decay"], row["step_size"])].append(row[column])
+        found[Contestant(row["learner"], row["trace_decay"], row["step_size"])].append(row[column])
     return {learner: np.array(values) for learner, values in found.items()}
 
 
-def _chosen(design: Design, phase: str, tuning: _Rows) -> list[Learner]:
+def _chosen(design: Design, phase: str, tuning: _Rows) -> list[Contestant]:
     """Give each learner the step size with the best mean profit at this phase's horizon."""
     learners, profits = design.learners(phase, design.step_sizes[0]), _by_learner(tuning, f"tuning_{phase}")
     if not profits:
@@ -144,7 +144,7 @@ def _chosen(design: Design, phase: str, tuning: _Rows) -> list[Learner]:
 def _summary(design: Design, start: float, rows: _Rows) -> Study:
     long, early = (_by_learner(rows, phase) for phase in ("long", "early"))
 
-    def of(name: str, profits: dict[Learner, Array] = long) -> dict[Any, Array]:
+    def of(name: str, profits: dict[Contestant, Array] = long) -> dict[Any, Array]:
         return {learner.trace_decay: own for learner, own in profits.items() if learner.name == name}
 
     def compare(own: dict[Any, Array], reference: dict[Any, Array]) -> tuple[Comparison, ...]:
@@ -187,14 +187,14 @@ def _summary(design: Design, start: float, rows: _Rows) -> Study:
     )
 
 
-def _notes(design: Design, rows: _Rows, long: dict[Learner, Array], early: dict[Learner, Array]) -> list[str]:
+def _notes(design: Design, rows: _Rows, long: dict[Contestant, Array], early: dict[Contestant, Array]) -> list[str]:
     notes, learners = [], [learner for learner in long if learner.name != MYOPIC]
     if overflowed := sum(row["overflowed"] for row in rows if row["phase"] == "long"):
         notes.append(
             f"The coefficients overflowed in {overflowed} of the learners' {len(learners) * design.replications} long "
             "runs. Those fleets went on with their last policy, and their profits count."
         )
-    myopic = long[Learner(MYOPIC, None, None)]
+    myopic = long[Contestant(MYOPIC, None, None)]
     if behind := sum(statistics.interval(long[learner] - myopic)[1] < 0 for learner in learners):
         advice = " From r = 0 they tend to herd the vehicles in one place: try --warm-start, or warm_start=True."
         notes.append(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.fleet.model import Fleet, demand_tails
+from rtdtheory.fleet.fleet_model import Fleet, demand_tails
 
 LOCATIONS, VEHICLES, SIDE = 50, 200, 100
 HANDLING_FEE, LOADED_MARGIN = 10, 1  # a load earns this, and this per unit of distance

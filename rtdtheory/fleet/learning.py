@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.errors import InputError, TooLargeError
-from rtdtheory.fleet.model import Fleet, require_fleet
-from rtdtheory.fleet.policy import read_counts, read_policy
+from rtdtheory.fleet.allocation import read_counts, read_policy
+from rtdtheory.fleet.fleet_model import Fleet, require_fleet
 from rtdtheory.learning.simulator import td_on_simulator
 from rtdtheory.learning.steps import read_schedule
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_array, read_count, read_seed
 from rtdtheory.results import Result
-from rtdtheory.risk.combinations import read_measure
-from rtdtheory.risk.deviations import Semideviation
-from rtdtheory.risk.distortions import Expectation
-from rtdtheory.risk.limits import read_discount, read_trace_decay
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.kappa.limits import read_discount, read_trace_decay
+from rtdtheory.risk.measures.combinations import read_measure
+from rtdtheory.risk.measures.deviations import Semideviation
+from rtdtheory.risk.measures.distortions import Expectation
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 PAPERS_MEASURE = Sampled(Semideviation(beta=1), samples=4)
 MAX_STAGES = 100_000_000
@@ -52,10 +52,10 @@ class FleetSimulator:
 
     def draw(self, state: Any, samples: int, rng: np.random.Generator) -> list[tuple[Array, float]]:
         """Draw so many demands, and return the next state and the cost of the policy's answer to each."""
-        from rtdtheory.fleet import _stages
+        from rtdtheory.fleet import stage_kernels
 
         room, vehicles = self._room(read_count(samples, "samples")), read_counts(state, self._ahead.shape, "state")
-        _stages.draw(*self._model, vehicles, _keys(rng, 1)[0], *room)
+        stage_kernels.draw(*self._model, vehicles, _keys(rng, 1)[0], *room)
         return list(zip(room[1], room[0].tolist(), strict=True))
 
     def _room(self, samples: int) -> tuple[Array, ...]:
@@ -120,7 +120,7 @@ def read_stages(given: Any) -> int:
 
 def read_fleet_measure(given: Any) -> Sampled:
     risk = read_measure(given)
-    if not isinstance(risk, Sampled) or not risk._traits.anonymous:
+    if not isinstance(risk, Sampled) or not risk.traits.anonymous:
         raise InputError(
             f"The fleet cannot use {risk}. Give one measure for all states, with no ground metric, "
             "as Sampled(measure, samples=4)."
@@ -145,7 +145,7 @@ def _compiled(
     rng: Any,
 ) -> bool:
     """Fill in `profits`, move `r`, and say whether it overflowed."""
-    from rtdtheory.fleet import _stages
+    from rtdtheory.fleet import stage_kernels
 
     state, schedule, room, overflowed = simulator.start(rng), read_schedule(step_size), simulator._room(samples), False
     trace = np.zeros(len(state))
@@ -154,7 +154,7 @@ def _compiled(
     for first in range(0, len(profits), burst):
         some = profits[first : first + burst]
         keys, step_sizes = _keys(rng, len(some)), schedule(np.arange(first, first + len(some), dtype=float))
-        overflowed = _stages.learn(
+        overflowed = stage_kernels.learn(
             *simulator._model, state, keys, *room, *settings, step_sizes, r, trace, some, overflowed
         )
     return overflowed

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.errors import InputError, TooLargeError
-from rtdtheory.fleet.model import Fleet, require_fleet
+from rtdtheory.fleet.fleet_model import Fleet, require_fleet
 from rtdtheory.model.chain import Chain
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, as_fraction, read_array
-from rtdtheory.risk.limits import read_discount
+from rtdtheory.risk.kappa.limits import read_discount
 
 MAX_STATES, MAX_WORK = 2000, 10**9
 _DIGITS = 10**12  # the chance of each demand is rounded to so many parts, and all that follows is rational

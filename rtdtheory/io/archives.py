@@ -15,6 +15,7 @@ import numpy as np
 from rtdtheory.errors import InputError, TooLargeError
 from rtdtheory.io.names import from_plain, to_plain
 from rtdtheory.model.chain import Chain, read_names, read_start
+from rtdtheory.model.data import ModelData
 from rtdtheory.model.mdp import MDP
 from rtdtheory.model.outcomes import Outcomes, checked_table
 from rtdtheory.model.policy import Choices
@@ -94,8 +95,7 @@ def _foreign(arrays: Mapping[str, Array], cost: Any, layout: str | None, rescale
         return MDP(P, layout=layout or stored, **amounts, rescale=rescale)  # type: ignore[arg-type]
     costs = amounts["cost"] if amounts["reward"] is None else 0 - read_array(amounts["reward"], "reward")
     chain = Chain(P, 0 if costs is None else costs, rescale=rescale)
-    chain._has_costs, chain._in_rewards = costs is not None, amounts["reward"] is not None
-    return chain
+    return chain.with_data(has_costs=costs is not None, in_rewards=amounts["reward"] is not None)
 
 
 def _sparse(arrays: Mapping[str, Array]) -> Any:
@@ -120,18 +120,18 @@ def write_archive(model: Chain | MDP) -> bytes:
     def column(numbers: Array) -> Array:
         return np.array(list(map(fraction_text, numbers))) if is_exact(numbers) else numbers
 
-    outcomes = model._table.stored()
+    outcomes = model.data.table.stored()
     about = {
         "states": None if isinstance(model.states, range) else to_plain(model.states),
-        "rewards": model._in_rewards,
+        "rewards": model.data.in_rewards,
     }
     arrays = {"first": outcomes.first, "next": outcomes.next, "terminal": outcomes.terminal}
     arrays |= {"probability": column(outcomes.probability), "cost": column(outcomes.cost)}
-    if model._start is not None:
-        arrays["start"] = column(model._start)
+    if model.data.start is not None:
+        arrays["start"] = column(model.data.start)
     if isinstance(model, MDP):
         about["actions"] = to_plain(model.actions)
-        arrays |= {"row_state": model._choices.state, "row_action": model._choices.action}
+        arrays |= {"row_state": model.choices.state, "row_action": model.choices.action}
     np.savez(data := io.BytesIO(), format_version=FORMAT_VERSION, about=json.dumps(about), **arrays)  # type: ignore[arg-type]
     return data.getvalue()
 
@@ -155,7 +155,7 @@ def _own(arrays: Mapping[str, Array]) -> Chain | MDP:
         Outcomes(first, probability, following, cost, arrays["terminal"] != 0),
         read_start(arrays.get("start"), size),
     )
-    model: Any
+    in_rewards = bool(about["rewards"])
     if "actions" in about:
         actions, action = (
             read_names(from_plain(about["actions"]), len(about["actions"]), "actions"),
@@ -163,10 +163,8 @@ def _own(arrays: Mapping[str, Array]) -> Chain | MDP:
         )
         if action.min() < 0 or action.max() >= len(actions) or np.any(np.diff(state * len(actions) + action) <= 0):
             raise InputError("its actions are out of order. Save the model again.")
-        model = MDP.__new__(MDP)
-        model._choices, model._start = Choices(states, actions, state, action), start
-        model._table = checked_table(given, model._choices.name_row, rescale=False)
-    else:
-        model = Chain._from_table(checked_table(given, "Row {}".format, rescale=False), states, start)
-    model._in_rewards = bool(about["rewards"])
-    return model
+        choices = Choices(states, actions, state, action)
+        table = checked_table(given, choices.name_row, rescale=False)
+        return MDP.from_data(ModelData(table, states, start, in_rewards), choices)
+    table = checked_table(given, "Row {}".format, rescale=False)
+    return Chain.from_data(ModelData(table, states, start, in_rewards))

@@ -11,8 +11,8 @@ import numpy as np
 from rtdtheory.errors import InputError, refuse_if_not_coherent
 from rtdtheory.numerics.numbers import as_fraction, read_number, show
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.catalogue import MEASURES
-from rtdtheory.risk.combinations import PerState, read_measure
+from rtdtheory.risk.measures.by_name import MEASURES
+from rtdtheory.risk.measures.combinations import PerState, read_measure
 
 MAX_LENGTH = 5_000_000
 _MAX_DEPTH = 24

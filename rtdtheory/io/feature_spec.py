@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rtdtheory.errors import InputError
-from rtdtheory.io.coordinates import state_coordinates
+from rtdtheory.io.coordinate_spec import state_coordinates
 from rtdtheory.io.matrices import load_features
 from rtdtheory.io.tables import read_id
 from rtdtheory.model import features

@@ -32,5 +32,4 @@ def from_gymnasium(env: Any) -> MDP:
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"P[state][action] must list (probability, next, reward, terminated): {error}") from None
     mdp = MDP.from_outcomes(outcomes, start=getattr(inner, "initial_state_distrib", None))
-    mdp._in_rewards = True
-    return mdp
+    return mdp.with_data(in_rewards=True)

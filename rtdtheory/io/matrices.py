@@ -53,8 +53,7 @@ def read_matrix(sheet: Sheet, *, cost: Any, rescale: bool) -> Chain:
         )
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
-    chain._has_costs, chain._in_rewards = cost is not None, amount == "reward"
-    return chain
+    return chain.with_data(has_costs=cost is not None, in_rewards=amount == "reward")
 
 
 def _amount_last(sheet: Sheet) -> Sheet:

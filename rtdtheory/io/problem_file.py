@@ -115,8 +115,7 @@ def _from_arrays(transitions: Any, *, cost: Any = None, reward: Any = None, **op
     if (cost is None) == (reward is None) or {"layout", "actions"} & set(options):
         raise InputError("a square matrix of transitions takes one of cost and reward, and no layout or actions.")
     chain = Chain(transitions, 0 - read_array(reward, "reward") if cost is None else cost, **options)
-    chain._in_rewards = cost is None
-    return chain
+    return chain.with_data(in_rewards=cost is None)
 
 
 def _from_outcomes(
@@ -152,10 +151,11 @@ def write_problem_file(settings: Settings) -> str:
         lines += ["features = [", *(f"  {as_toml(row)}," for row in settings.features), "]"]
     lines += ["", "[model]", f"states = {as_toml(to_plain(model.states))}"]
     lines += [f"actions = {as_toml(to_plain(model.actions))}"] if isinstance(model, MDP) else []
-    lines += [] if model._start is None else [f"start = {as_toml(model._start)}"]
-    lines += ["rewards = true"] * model._in_rewards
+    lines += [] if model.data.start is None else [f"start = {as_toml(model.data.start)}"]
+    lines += ["rewards = true"] * model.data.in_rewards
     heading = (
-        f"state, {'action, ' * isinstance(model, MDP)}next, probability, {'reward' if model._in_rewards else 'cost'}"
+        f"state, {'action, ' * isinstance(model, MDP)}next, probability, "
+        f"{'reward' if model.data.in_rewards else 'cost'}"
     )
     lines.append(f"outcomes = [  # {heading}")
     for state, action, following, chance, amount, terminal in entries_of(model):

@@ -15,7 +15,7 @@ from rtdtheory.model.features import whitened
 from rtdtheory.model.mdp import MDP
 from rtdtheory.problem import Problem
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,8 +87,7 @@ def build(entries: Iterable[Entry], states: Sequence[Hashable], *, actions: Any,
         model = Chain.from_outcomes([offer.get(None, []) for offer in table], **options)
     else:
         model = MDP.from_outcomes(table, actions=None if actions is True else actions, **options)
-    model._in_rewards = rewards
-    return model
+    return model.with_data(in_rewards=rewards)
 
 
 def _columns(sheet: Sheet, header: Line) -> dict[str, int]:
@@ -160,8 +159,8 @@ def _ordered(ids: Iterable[Any]) -> list[Hashable]:
 
 def entries_of(model: Chain | MDP) -> Iterator[Entry]:
     """Yield a model's outcomes in numbers that lose nothing, with rewards in place of costs if it came in rewards."""
-    outcomes: Outcomes = model._table.stored()
-    choices, sign = getattr(model, "_choices", None), -1 if model._in_rewards else 1
+    outcomes: Outcomes = model.data.table.stored()
+    choices, sign = model.choices if isinstance(model, MDP) else None, -1 if model.data.in_rewards else 1
     columns = (column.tolist() for column in (outcomes.row, *outcomes.columns(slice(None))))
     for row, chance, following, cost, terminal in zip(*columns, strict=True):
         state, action = (row, None) if choices is None else (choices.state[row], choices.actions[choices.action[row]])
@@ -169,14 +168,14 @@ def entries_of(model: Chain | MDP) -> Iterator[Entry]:
 
 
 def write_transition_list(model: Chain | MDP) -> str:
-    start = None if model._start is None else dict(zip(model.states, model._start.tolist(), strict=True))
-    ends = bool(model._table.form(False).terminal.any())
+    start = None if model.data.start is None else dict(zip(model.states, model.data.start.tolist(), strict=True))
+    ends = bool(model.data.table.form(False).terminal.any())
     titles = (
         "state",
         "action",
         "next_state",
         "probability",
-        "reward" if model._in_rewards else "cost",
+        "reward" if model.data.in_rewards else "cost",
         "terminal",
         "start",
     )

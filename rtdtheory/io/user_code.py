@@ -7,7 +7,7 @@ from pathlib import Path
 from rtdtheory.errors import InputError, RtdError
 from rtdtheory.io.expression import parse_risk
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.combinations import read_measure
+from rtdtheory.risk.measures.combinations import read_measure
 
 
 def read_risk_text(text: str) -> RiskMeasure:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.learning._vectors import LANES
+from rtdtheory.learning.vector_operations import LANES
 from rtdtheory.numerics.numbers import Array
 
 CACHE_LINE = 64  # bytes

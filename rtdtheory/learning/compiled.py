@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtdtheory.learning import _loops, projections
-from rtdtheory.learning._vectors import LANES
+from rtdtheory.learning import projections, td_kernels
 from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
 from rtdtheory.learning.estimates import lay_out_measures, scratch_space
 from rtdtheory.learning.paths import Paths, PathTables
 from rtdtheory.learning.sampler import Sampler
+from rtdtheory.learning.vector_operations import LANES
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk.base import Term
 
@@ -31,7 +31,7 @@ class CompiledLoop:
         size = sampler.features.shape[1]
         self.region_kind, bounds = projections.encode(region, size)
         self.region = np.pad(bounds.astype(float), [(0, 0), (0, whole_vectors(size) - size)])
-        self.learn = _loops.td_loop(_choose_variant(self.measures, self.features, projected=region is not None))
+        self.learn = td_kernels.td_loop(_choose_variant(self.measures, self.features, projected=region is not None))
 
     def start(self, iterates: Array, states: Array, burst: int) -> "CompiledGroup":
         return CompiledGroup(self, iterates, states, burst)
@@ -48,7 +48,7 @@ class CompiledGroup:
         runs, size = iterates.shape
         self._loop = loop
         self._paths = Paths(loop.tables, states, burst)
-        self._group = _loops.Group(
+        self._group = td_kernels.Group(
             iterates=aligned_zeros((runs, whole_vectors(size))),
             traces=aligned_zeros((runs, whole_vectors(size))),
             moments=aligned_zeros((runs, whole_vectors(size))),
@@ -83,14 +83,16 @@ class CompiledGroup:
         return sums
 
 
-def _choose_variant(measures: _loops.Measures, features: _loops.Features, *, projected: bool) -> _loops.Variant:
+def _choose_variant(
+    measures: td_kernels.Measures, features: td_kernels.Features, *, projected: bool
+) -> td_kernels.Variant:
     method = int(measures.estimates["method"].max())
     sampled = measures.estimates["sampled"]
-    if method == _loops.BY_TERMS or sampled.any() != sampled.all():
-        return _loops.Variant(_loops.BY_TERMS)
+    if method == td_kernels.BY_TERMS or sampled.any() != sampled.all():
+        return td_kernels.Variant(td_kernels.BY_TERMS)
     width = features.entries.shape[1]
     widest = WIDEST_SPARSE_VARIANT if features.is_sparse else WIDEST_DENSE_VARIANT
-    return _loops.Variant(
+    return td_kernels.Variant(
         method=method,
         sampled=bool(sampled.all()),
         is_sparse=features.is_sparse,
@@ -100,9 +102,9 @@ def _choose_variant(measures: _loops.Measures, features: _loops.Features, *, pro
     )
 
 
-def _lay_out_moves(sampler: Sampler) -> _loops.Moves:
+def _lay_out_moves(sampler: Sampler) -> td_kernels.Moves:
     outcomes = sampler.outcomes
-    return _loops.Moves(
+    return td_kernels.Moves(
         cost=np.pad(outcomes.cost, (0, LANES)),
         onward=np.pad(outcomes.onward(outcomes.rows), (0, LANES)).astype(np.uint32),
         decay=sampler.decay * ~sampler.restarts,
@@ -110,7 +112,7 @@ def _lay_out_moves(sampler: Sampler) -> _loops.Moves:
     )
 
 
-def _lay_out_features(sampler: Sampler) -> _loops.Features:
+def _lay_out_features(sampler: Sampler) -> td_kernels.Features:
     phi = sampler.features
     states, size = phi.shape
     nonzeros = np.count_nonzero(phi, axis=1)
@@ -127,4 +129,4 @@ def _lay_out_features(sampler: Sampler) -> _loops.Features:
         entries = aligned_zeros((states + 1, whole_vectors(size)))
         columns = np.zeros((0, entries.shape[1]), np.uint32)
         entries[:-1, :size] = phi
-    return _loops.Features(entries, columns, is_sparse, traced=sampler.decay > 0 or not is_sparse)
+    return td_kernels.Features(entries, columns, is_sparse, traced=sampler.decay > 0 or not is_sparse)

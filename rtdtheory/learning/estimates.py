@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rtdtheory.learning import _loops
-from rtdtheory.learning._vectors import LANES
+from rtdtheory.learning import td_kernels
 from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
 from rtdtheory.learning.sampler import Sampler
+from rtdtheory.learning.vector_operations import LANES
 from rtdtheory.numerics.numbers import EPSILON, Array
 from rtdtheory.risk.base import Term
 
@@ -13,11 +13,11 @@ WIDEST_TAIL = 0.999  # nearer to 1, a low outlier would cancel the digits of x +
 SCRATCH_ROWS = 5
 
 
-def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> _loops.Measures:
+def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> td_kernels.Measures:
     """Turn each state's terms into arrays. States that share a list of terms share its numbers."""
     lengths = np.diff(sampler.outcomes.first)
     sizes = np.where(sampler.draws > 0, sampler.draws, lengths)
-    estimates = np.zeros(len(described), _loops.ESTIMATE)
+    estimates = np.zeros(len(described), td_kernels.ESTIMATE)
     terms: list[tuple[int, int, int]] = []
     numbers: list[float] = []
     keys = [(id(own), draws) for own, draws in zip(described, sampler.draws.tolist(), strict=True)]
@@ -29,34 +29,34 @@ def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> _loops.Me
         _describe_estimate(estimates[state], own, draws=int(sampler.draws[state]))
         estimates[state]["first_term"] = len(terms)
         for term in own:
-            terms.append((_loops.KINDS.index(term.kind), term.samples, len(numbers)))
+            terms.append((td_kernels.KINDS.index(term.kind), term.samples, len(numbers)))
             numbers += [term.weight, len(term.parameters), *term.parameters]
 
     estimates = estimates[[first_state[key] for key in keys]]
     estimates["first"] = sampler.outcomes.first[:-1]
     estimates["outcomes"] = lengths
     estimates["size"] = sizes
-    estimates["method"][(estimates["method"] == _loops.LONG) & (sizes <= LANES)] = _loops.SHORT
+    estimates["method"][(estimates["method"] == td_kernels.LONG) & (sizes <= LANES)] = td_kernels.SHORT
     chances, estimates["chances"] = _lay_out_chances(sampler)
     longest = int(max(lengths.max(), sizes.max()))
-    return _loops.Measures(estimates, chances, np.array(terms), np.array(numbers, dtype=float), longest)
+    return td_kernels.Measures(estimates, chances, np.array(terms), np.array(numbers, dtype=float), longest)
 
 
-def scratch_space(measures: _loops.Measures) -> _loops.Scratch:
+def scratch_space(measures: td_kernels.Measures) -> td_kernels.Scratch:
     """Return room for one thread to estimate any state's risk."""
     shape = (SCRATCH_ROWS, whole_vectors(measures.longest + 1))
-    return _loops.Scratch(aligned_zeros(shape), aligned_zeros(shape, np.int64))
+    return td_kernels.Scratch(aligned_zeros(shape), aligned_zeros(shape, np.int64))
 
 
 def _describe_estimate(estimate: np.void, terms: list[Term], draws: int) -> None:
     """Fill in the part of an ESTIMATE that depends on the measure alone."""
     estimate["terms"] = len(terms)
     estimate["sampled"] = draws > 0
-    estimate["merged"] = draws > 0 and any(term.samples or term.kind in _loops.NEED_COUNTS for term in terms)
-    estimate["method"] = _loops.LONG
+    estimate["merged"] = draws > 0 and any(term.samples or term.kind in td_kernels.NEED_COUNTS for term in terms)
+    estimate["method"] = td_kernels.LONG
     for term in terms:
         if term.samples:
-            estimate["method"] = _loops.BY_TERMS
+            estimate["method"] = td_kernels.BY_TERMS
         elif _is_mean(term):
             estimate["mean_weight"] += term.weight
         elif term.kind == "semideviation" and term.parameters[1] == 1:
@@ -71,7 +71,7 @@ def _describe_estimate(estimate: np.void, terms: list[Term], draws: int) -> None
             estimate["has_ranks"] = True
             estimate["rank_weights"][:draws] = term.parameters
         else:
-            estimate["method"] = _loops.BY_TERMS
+            estimate["method"] = td_kernels.BY_TERMS
 
 
 def _is_mean(term: Term) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.learning import _held_loops
+from rtdtheory.learning import held_kernels
 from rtdtheory.learning.buffers import aligned_zeros
 from rtdtheory.learning.held_risks import HeldRisks
 from rtdtheory.learning.learner import BURST_STEPS, BURST_UNIFORMS, Learner
@@ -75,10 +75,10 @@ class HeldRuns:
         visited, drawn = self._paths.extend(uniforms, steps)
         risks = self._risks[:steps]
         slow_calls = point.risks.fill(visited.ravel(), drawn.reshape(visited.size, -1), risks.ravel())
-        _held_loops.accumulate(
+        held_kernels.accumulate(
             point.values, point.decay, visited, drawn, risks, self._traces, sums, self._per_state, self._ahead
         )
-        _held_loops.carry_traces(point.decay, visited, drawn, self._traces, self._per_state)
+        held_kernels.carry_traces(point.decay, visited, drawn, self._traces, self._per_state)
 
         # Bursts grow as the store of risks fills, so that Ctrl-C is heard at first and nothing is lost later.
         if steps == self._burst and slow_calls < SLOW_CALLS // 2:

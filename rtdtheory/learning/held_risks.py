@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtdtheory.errors import TooLargeError
-from rtdtheory.learning import _held_loops, _loops
+from rtdtheory.learning import held_kernels, td_kernels
 from rtdtheory.learning.buffers import aligned_zeros
 from rtdtheory.learning.compiled import CompiledLoop
 from rtdtheory.learning.estimates import scratch_space
@@ -12,7 +12,7 @@ from rtdtheory.learning.plain import plug_in_estimate
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk import multinomial
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 MOST_STORED_SAMPLES = 2**23  # over all states
 
@@ -33,12 +33,12 @@ class HeldRisks:
         self._all_sampled = bool(sampler.draws.all())
         self._stored: Array | None = None
 
-        method = _loops.BY_TERMS
+        method = td_kernels.BY_TERMS
         if self._measures is not None:
             estimates = self._measures.estimates
-            method = int(estimates["method"][estimates["sampled"]].max(initial=_loops.SHORT))
-            self._estimate_samples = _loops.sample_estimator(method)
-        if self._any_sampled and method == _loops.BY_TERMS:  # the other methods are as quick as a look-up
+            method = int(estimates["method"][estimates["sampled"]].max(initial=td_kernels.SHORT))
+            self._estimate_samples = td_kernels.sample_estimator(method)
+        if self._any_sampled and method == td_kernels.BY_TERMS:  # the other methods are as quick as a look-up
             counts = _count_samples(sampler)
             if self._measures is None:
                 _require_storable(sampler, counts)
@@ -52,14 +52,14 @@ class HeldRisks:
         if self._stored is not None:
             return self._fill_from_store(self._stored, states, samples, risks)
         if not self._all_sampled:
-            _held_loops.look_up(self._state_risks, states, risks)
+            held_kernels.look_up(self._state_risks, states, risks)
         return self._compute(states, samples, risks) if self._any_sampled else 0
 
     def _fill_from_store(self, stored: Array, states: Array, samples: Array, risks: Array) -> int:
         numbers = np.empty(len(states), np.uint32)
         rising = aligned_zeros((len(self._multisets),), np.uint32)
-        _held_loops.number_samples(self._spaces, self._multisets, states, samples, numbers, rising)
-        if not _held_loops.look_up(stored, numbers, risks):
+        held_kernels.number_samples(self._spaces, self._multisets, states, samples, numbers, rising)
+        if not held_kernels.look_up(stored, numbers, risks):
             return 0
 
         unknown = np.flatnonzero(np.isnan(risks))
@@ -91,7 +91,7 @@ def _unsampled_risks(sampler: Sampler, outcome_values: Array) -> Array:
     risks = np.full(sampler.outcomes.rows, np.nan)
     for block in sampler.blocks:
         if not isinstance(block.measure, Sampled):
-            risks[block.rows] = block.measure._values(block.p, outcome_values[block.entries])
+            risks[block.rows] = block.measure.batch_values(block.p, outcome_values[block.entries])
     return risks
 
 
@@ -113,7 +113,7 @@ def _require_storable(sampler: Sampler, counts: list[int]) -> None:
 
 
 def _sample_spaces(sampler: Sampler, counts: list[int]) -> Array:
-    spaces = np.zeros(len(counts), _held_loops.SAMPLE_SPACE)
+    spaces = np.zeros(len(counts), held_kernels.SAMPLE_SPACE)
     spaces["first"] = sampler.outcomes.first[:-1]
     spaces["outcomes"] = np.diff(sampler.outcomes.first)
     spaces["draws"] = sampler.draws

@@ -11,7 +11,7 @@ from rtdtheory.learning.sampler import Sampler
 from rtdtheory.problem import Problem
 from rtdtheory.risk import multinomial
 from rtdtheory.risk.base import Term
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 if TYPE_CHECKING:
     from rtdtheory.learning.compiled import CompiledLoop

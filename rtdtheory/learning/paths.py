@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtdtheory.learning import _draws
+from rtdtheory.learning import draw_kernels
 from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
@@ -16,16 +16,16 @@ class PathTables:
 
     def __init__(self, sampler: Sampler) -> None:
         outcomes = sampler.outcomes
-        self.rows = np.zeros(outcomes.rows, _draws.ROW)
+        self.rows = np.zeros(outcomes.rows, draw_kernels.ROW)
         self.rows["first"] = outcomes.first[:-1]
         self.rows["draws"] = np.maximum(sampler.draws, 1)
         self.rows["outcomes"] = np.diff(outcomes.first)
 
         keep, other = sampler.alias
-        self.slots = np.zeros(len(keep), _draws.SLOT)
+        self.slots = np.zeros(len(keep), draw_kernels.SLOT)
         self.slots["keep"] = keep
         self.slots["choices"] = np.column_stack([outcomes.first[outcomes.row] + other, np.arange(len(keep))])
-        self.following = np.where(sampler.restarts, _draws.RESTART, outcomes.next).astype(np.uint32)
+        self.following = np.where(sampler.restarts, draw_kernels.RESTART, outcomes.next).astype(np.uint32)
 
         # The guide says where the search starts, for each cell of [0, 1). A power of two keeps the cells' ends exact.
         cells = 2 ** (GUIDE_CELLS_PER_STATE * outcomes.rows).bit_length()
@@ -35,9 +35,9 @@ class PathTables:
         self.sample_width = whole_vectors(int(sampler.draws.max())) or 1
         draws = np.unique(self.rows["draws"]).tolist()
         if len(draws) == 1 and draws[0] <= MOST_UNROLLED_DRAWS:
-            self.walk = _draws.walker(draws[0], sampler.width, self.sample_width)
+            self.walk = draw_kernels.walker(draws[0], sampler.width, self.sample_width)
         else:
-            self.walk = _draws.walker(0, 0, 0)
+            self.walk = draw_kernels.walker(0, 0, 0)
 
 
 class Paths:

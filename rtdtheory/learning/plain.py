@@ -11,7 +11,7 @@ from rtdtheory.learning.projections import Ball, Box
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 OVERFLOW = 1e100
 
@@ -32,7 +32,7 @@ class _Row(NamedTuple):
     def estimate(self, v: Array, uniforms: list[float]) -> float:
         """Return an unbiased estimate of σ: the plug-in estimate (50) for a sampled measure, else σ itself."""
         if not isinstance(self.measure, Sampled):
-            return self.measure._value(self.p, v)
+            return self.measure.float_value(self.p, v)
         return plug_in_estimate(self.measure, v, map(self.draw, uniforms[: self.measure.samples]))
 
 
@@ -41,7 +41,7 @@ def plug_in_estimate(measure: Sampled, v: Array, sample: Iterable[int]) -> float
     counts = Counter(sample)
     drawn = sorted(counts)
     empirical = np.array([counts[j] / measure.samples for j in drawn])
-    return measure.base._restrict(np.array(drawn), len(v))._value(empirical, v[drawn])
+    return measure.base.for_outcomes(np.array(drawn), len(v)).float_value(empirical, v[drawn])
 
 
 class PlainLoop:

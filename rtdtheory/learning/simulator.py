@@ -14,10 +14,10 @@ from rtdtheory.learning.steps import Schedule, read_schedule
 from rtdtheory.learning.td import Plan, Run
 from rtdtheory.model.chain import read_index
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_array, read_only, read_seed
-from rtdtheory.risk.combinations import PerState, read_measure
-from rtdtheory.risk.limits import read_discount, read_trace_decay
-from rtdtheory.risk.sampled import Sampled
-from rtdtheory.risk.wasserstein import tied_states
+from rtdtheory.risk.kappa.limits import read_discount, read_trace_decay
+from rtdtheory.risk.measures.combinations import PerState, read_measure
+from rtdtheory.risk.measures.sampled_measure import Sampled
+from rtdtheory.risk.measures.wasserstein import tied_states
 
 _BURST = 4096
 
@@ -93,13 +93,13 @@ class _Estimator:
 
     def value(self, state: Any, drawn: list[_Outcome], v: Array) -> float:
         base = self.at(state).base
-        if base._traits.law_invariant and base._traits.anonymous:
-            return base._value(np.full(len(v), 1 / len(v)), v)
+        if base.traits.law_invariant and base.traits.anonymous:
+            return base.float_value(np.full(len(v), 1 / len(v)), v)
         kept, counts = np.unique([_first_like(outcome, drawn) for outcome in drawn], return_counts=True)
-        if not base._traits.anonymous:
+        if not base.traits.anonymous:
             following = np.array([self._index(drawn[k].next) for k in kept])
-            base = base._bind(self._index(state), following, self._states)
-        return base._value(counts / len(v), v[kept])
+            base = base.for_state(self._index(state), following, self._states)
+        return base.float_value(counts / len(v), v[kept])
 
     def _index(self, state: Any) -> int:
         try:

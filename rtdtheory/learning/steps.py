@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.numerics.basis import feature_basis
-from rtdtheory.numerics.linalg import resolvent
+from rtdtheory.numerics.linalg.basis import feature_basis
+from rtdtheory.numerics.linalg.systems import resolvent
 from rtdtheory.numerics.numbers import Array, read_number
 from rtdtheory.problem import Problem
 
@@ -64,7 +64,7 @@ def read_schedule(given: Any) -> Schedule:
 
 def slowest_rate(problem: Problem) -> float:
     """Return the rate, per unit of Σγ, at which risk-neutral TD forgets its start."""
-    q, phi, outcomes = problem._q(), problem._features(False), problem._rows(False).outcomes
+    q, phi, outcomes = problem.arrays().q, problem.arrays().features, problem.arrays().rows.outcomes
     discount, transitions = float(problem.discount), outcomes.matrix(outcomes.probability)
     phi = phi @ np.linalg.qr(feature_basis(phi, q).to_coefficients)[0]  # drop directions that never move
     slope = resolvent(transitions, discount * float(problem.trace_decay), phi - discount * (transitions @ phi))
@@ -74,9 +74,9 @@ def slowest_rate(problem: Problem) -> float:
 
 def default_steps(problem: Problem) -> StepSizes:
     """Start as large as the longest trace allows, and hold that until the start is forgotten."""
-    q, outcomes = problem._q(), problem._rows(False).outcomes
+    q, outcomes = problem.arrays().q, problem.arrays().rows.outcomes
     rate, decay = slowest_rate(problem), float(problem.discount) * float(problem.trace_decay)
-    initial = 0.25 * problem._forgetting(decay) / (problem._features(False)[q > 0] ** 2).sum(axis=1).max()
+    initial = 0.25 * problem.arrays().forgetting(decay) / (problem.arrays().features[q > 0] ** 2).sum(axis=1).max()
     # Costs that share a large constant put the solution far away, relative to the noise around it.
     costs = outcomes.cost[q[outcomes.row] > 0]
     distance = math.log(abs(costs).max() / np.ptp(costs)) if np.ptp(costs) else 8

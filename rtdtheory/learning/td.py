@@ -52,11 +52,9 @@ def td(
     plan = Plan.read(steps, average_last, history)
     learner = Learner(require_problem(problem), projection=projection, compiled=compiled)
     step_size = default_steps(problem) if step_size is None else step_size
-    origin = (
-        np.zeros(learner.sampler.features.shape[1]) if start is None else problem._read_coefficients(start, "start")
-    )
+    origin = np.zeros(learner.sampler.features.shape[1]) if start is None else problem.read_coefficients(start, "start")
     trajectory = Trajectory(learner, read_schedule(step_size), as_floats(origin), read_seed(seed))
-    return plan.follow(trajectory, step_size=step_size, compiled=learner.compiled, notes=problem._departures)
+    return plan.follow(trajectory, step_size=step_size, compiled=learner.compiled, notes=problem.arrays().departures)
 
 
 class Plan(NamedTuple):

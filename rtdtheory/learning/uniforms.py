@@ -44,7 +44,7 @@ class Uniforms:
         return self._lines
 
     def _draw_by_kernel(self, words: Array, steps: int) -> Array:
-        from rtdtheory.learning._draws import fill_uniforms
+        from rtdtheory.learning.draw_kernels import fill_uniforms
 
         runs, _, width = self._lines.shape
         fill_uniforms(words, self._lines.reshape(runs, -1), steps * width)

@@ -1,18 +1,20 @@
 """A finite Markov chain with costs."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.model import stationary
 from rtdtheory.model.arrays import Grid
-from rtdtheory.model.episodes import as_episodes, find_absorbing, find_ends
-from rtdtheory.model.outcomes import Outcomes, Table, checked_table, normalised, read_distribution, read_rows
-from rtdtheory.numerics.linalg import require_dense_size, require_exact_size
-from rtdtheory.numerics.numbers import Array, Number, zeros
+from rtdtheory.model.data import ModelData
+from rtdtheory.model.episodes import as_episodes
+from rtdtheory.model.graph import ChainGraph
+from rtdtheory.model.outcomes import Outcomes, checked_table, read_distribution, read_rows
+from rtdtheory.numerics.linalg.systems import require_dense_size
+from rtdtheory.numerics.numbers import Array, Number
 
 
 class Chain:
@@ -22,10 +24,7 @@ class Chain:
     `states` names the states. A row that does not sum to 1 is refused unless `rescale` is set.
     """
 
-    _start: Array | None
-    _first_guess: Array | None = None  # values from which `solve` starts
-    _in_rewards = False  # the source gave rewards, so printed tables show them too
-    _has_costs = True  # False for a matrix from a file that gives none
+    data: ModelData  #: :meta private:
 
     def __init__(self, P: Any, cost: Any, *, states: Sequence[Hashable] | None = None, rescale: bool = False) -> None:
         transitions, costs = Grid(P, "P"), Grid(cost, "cost")
@@ -41,8 +40,9 @@ class Chain:
             )
         (row, following), probability = transitions.entries()
         columns = probability, following, costs.at((row, following)), np.zeros(len(row), dtype=bool)
-        self._states, self._start = read_names(states, size, "states"), None
-        self._table = checked_table(Outcomes.from_entries(size, row, *columns), self._name_row, rescale=rescale)
+        names = read_names(states, size, "states")
+        given = Outcomes.from_entries(size, row, *columns)
+        self.data = ModelData(checked_table(given, partial(_name_row, names), rescale=rescale), names)
 
     @classmethod
     def from_outcomes(
@@ -59,44 +59,61 @@ class Chain:
         which is uniform if it is not given.
         """
         listed = list_by_state(rows, "rows")
-        chain = cls.__new__(cls)
-        chain._states, chain._start = (read_names(states, len(listed), "states"), read_start(start, len(listed)))
-        given = read_rows(listed, len(listed), chain._name_row)
-        chain._table = checked_table(given, chain._name_row, rescale=rescale)
-        return chain
+        names = read_names(states, len(listed), "states")
+        start = read_start(start, len(listed))
+        name_row = partial(_name_row, names)
+        table = checked_table(read_rows(listed, len(listed), name_row), name_row, rescale=rescale)
+        return cls.from_data(ModelData(table, names, start))
 
     @classmethod
-    def _from_table(cls, table: Table, states: Sequence[Hashable], start: Array | None) -> "Chain":
+    def from_data(cls, data: ModelData) -> "Chain":
+        """Build a chain from parts that have been checked.
+
+        :meta private:
+        """
         chain = cls.__new__(cls)
-        chain._table, chain._states, chain._start = table, states, start
+        chain.data = data
         return chain
+
+    def with_data(self, **changes: Any) -> "Chain":
+        """Return a chain that differs in these fields of its data.
+
+        :meta private:
+        """
+        return Chain.from_data(replace(self.data, **changes))
+
+    @cached_property
+    def graph(self) -> ChainGraph:
+        """Its closed classes, ends and stationary distribution.
+
+        :meta private:
+        """
+        return ChainGraph(self.data)
 
     @property
     def states(self) -> Sequence[Hashable]:
         """The states' names, in the order of every vector over states."""
-        return self._states
+        return self.data.states
 
     @property
     def start(self) -> Array | None:
         """The distribution from which an episode starts, if one was given."""
-        return None if self._start is None else self._restart(exact=False)
+        return None if self.data.start is None else self.graph.restart(exact=False)
 
     def outcomes(self, state: int, exact: bool = False) -> list[tuple[Number, int, Number, bool]]:
         """List the outcomes of the state at this index, ordered by next state and then by cost."""
-        return list_outcomes(self._table.form(exact), read_index(state, len(self.states)))
+        return list_outcomes(self.data.table.form(exact), read_index(state, len(self.states)))
 
     def transitions(self, exact: bool = False) -> Array:
         """Return P as a dense matrix. Terminal outcomes are left out, so their rows sum to less than 1."""
         require_dense_size(len(self.states))
-        outcomes = self._table.form(exact)
+        outcomes = self.data.table.form(exact)
         matrix = outcomes.matrix(outcomes.probability)
         return matrix if exact else matrix.toarray()
 
     def stationary(self, exact: bool = False) -> Array:
         """Return q, the long-run share of the time spent in each state. Transient states get 0."""
-        if exact not in self._stationary:
-            self._stationary[exact] = self._solve_stationary(exact)
-        return self._stationary[exact].copy()
+        return self.graph.stationary(exact).copy()
 
     def episodic(self, start: Any = None) -> "Chain":
         """Return this chain with its absorbing states of cost 0 as the ends of episodes.
@@ -128,126 +145,18 @@ class Chain:
         ([0.0, 1.0], [1.0, 0.0])
         """
         size = len(self.states)
-        chosen = self._start if start is None else read_start(start, size)
-        table, chosen = as_episodes(self._table, np.arange(size), self.states, chosen)
-        if table is self._table and start is None:
+        chosen = self.data.start if start is None else read_start(start, size)
+        table, chosen = as_episodes(self.data.table, np.arange(size), self.states, chosen)
+        if table is self.data.table and start is None:
             return self
-        chain = Chain._from_table(table, self.states, chosen)
-        chain._in_rewards = self._in_rewards
-        chain._has_costs = self._has_costs
-        return chain
+        return self.with_data(table=table, start=chosen)
 
     def __repr__(self) -> str:
-        return f"<Chain: {len(self.states)} states, {len(self._table.form(False).next)} outcomes>"
+        return f"<Chain: {len(self.states)} states, {len(self.data.table.form(False).next)} outcomes>"
 
-    def _name_row(self, row: int) -> str:
-        return f"Row {row}" if isinstance(self._states, range) else f"The row of state {self._states[row]}"
 
-    @cached_property
-    def _stationary(self) -> dict[bool, Array]:
-        return {}
-
-    @cached_property
-    def _episodic(self) -> bool:
-        return bool(self._table.form(False).terminal.any())
-
-    def _restart(self, exact: bool) -> Array:
-        size = len(self.states)
-        return normalised(np.ones(size) if self._start is None else self._start, exact)
-
-    def _with_restarts(self, exact: bool) -> Any:
-        """Return P. An episodic chain gets one more state, through which it passes from an end to a start."""
-        from scipy import sparse
-
-        outcomes = self._table.form(exact)
-        matrix = outcomes.matrix(outcomes.probability)
-        if not self._episodic:
-            return matrix
-        ending, start = outcomes.row_sums(outcomes.probability * outcomes.terminal)[:, None], self._restart(exact)[None]
-        if exact:
-            return np.block([[matrix, ending], [start, zeros((1, 1), exact)]])
-        return sparse.block_array([[matrix, sparse.csr_array(ending)], [sparse.csr_array(start), None]], format="csr")
-
-    @cached_property
-    def _classes_with_restarts(self) -> list[Array]:
-        return stationary.closed_classes(self._with_restarts(exact=False))
-
-    @cached_property
-    def _closed_classes(self) -> list[Array]:
-        return [states[states < len(self.states)] for states in self._classes_with_restarts]
-
-    @cached_property
-    def _endless(self) -> Array:
-        """The states from which the chain cannot end."""
-        outcomes = self._table.form(False)
-        return stationary.never_ending(outcomes, outcomes.probability > 0, outcomes.terminal)
-
-    @cached_property
-    def _absorbing(self) -> Array:
-        """The states that the chain never leaves."""
-        return np.flatnonzero(find_absorbing(self._table.form(False), np.arange(len(self.states))))
-
-    @cached_property
-    def _unmarked_ends(self) -> Array:
-        """The absorbing states that `episodic` would make ends."""
-        is_end = find_ends(self._table.form(False), np.arange(len(self.states)))
-        return self._absorbing[is_end[self._absorbing]]
-
-    def _solve_stationary(self, exact: bool) -> Array:
-        if len(self._closed_classes) > 1:
-            fix = "Connect them"
-            # `episodic` helps if it leaves no other closed class to be trapped in.
-            if len(self._closed_classes) == len(self._unmarked_ends) < len(self.states):
-                fix = "Make them the ends of episodes with chain.episodic() (--episodic)"
-            raise InputError(
-                f"The chain has no unique stationary distribution: it has {len(self._closed_classes)} closed "
-                f"classes, {self._name_classes()}. {fix}, or give the Problem weights= of your own. "
-                "A tabular solve works as it is."
-            )
-        if exact:
-            require_exact_size(len(self.states))
-        matrix, recurrent = self._with_restarts(exact), self._classes_with_restarts[0]
-        q = zeros(matrix.shape[0], exact)
-        matrix = matrix if len(recurrent) == len(q) else matrix[recurrent][:, recurrent]
-        q[recurrent] = stationary.in_rationals(matrix) if exact else stationary.in_floats(matrix)
-        return q[: len(self.states)] / q[: len(self.states)].sum()
-
-    def _ends_once_episodic(self) -> bool:
-        """Tell whether the chain can end from every state after `episodic`."""
-        outcomes = self._table.form(False)
-        ending = outcomes.terminal | np.isin(outcomes.next, self._unmarked_ends)
-        stuck = stationary.never_ending(outcomes, outcomes.probability > 0, ending)
-        return len(stuck) == 0 and len(self._unmarked_ends) < len(self.states)
-
-    def _name_states(self, indices: Sequence[int] | Array) -> str:
-        names = [str(self.states[index]) for index in indices[:8]]
-        return "{" + ", ".join(names) + (", ...}" if len(indices) > 8 else "}")
-
-    def _name_classes(self) -> str:
-        names = [self._name_states(states) for states in self._closed_classes[:6]]
-        return ", ".join(names) + (" and more" if len(self._closed_classes) > 6 else "")
-
-    @cached_property
-    def _departures(self) -> tuple[str, ...]:
-        """The ways in which this chain is not the ergodic one that the paper assumes."""
-        if len(self._closed_classes) > 1:
-            return (f"The chain is not ergodic: it has the closed classes {self._name_classes()}.",)
-        found, recurrent = [], self._closed_classes[0]
-        if len(transient := np.setdiff1d(np.arange(len(self.states)), recurrent)):
-            found.append(
-                f"The paper needs q > 0, but {len(transient)} of {len(self.states)} states are transient: "
-                f"{self._name_states(transient)}. They have no weight in the projection or in a verdict, "
-                "and TD does not learn their values."
-            )
-        if (
-            not self._episodic
-            and (length := stationary.period(self._with_restarts(False)[recurrent][:, recurrent])) > 1
-        ):
-            found.append(f"The paper assumes an aperiodic chain, but this one is periodic, with period {length}.")
-        if self._episodic:
-            origin = "a uniformly drawn state" if self._start is None else "its start distribution"
-            found.append(f"The paper has no terminal outcomes. After one, this chain restarts from {origin}.")
-        return tuple(found)
+def _name_row(states: Sequence[Hashable], row: int) -> str:
+    return f"Row {row}" if isinstance(states, range) else f"The row of state {states[row]}"
 
 
 def read_names(names: Sequence[Hashable] | None, count: int, what: str) -> Sequence[Hashable]:

@@ -7,14 +7,14 @@ from fractions import Fraction
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.model.outcomes import Outcomes, Table
+from rtdtheory.model.outcomes import Outcomes, OutcomeTable
 from rtdtheory.numerics.numbers import Array, zeros
 
 
-class EndingTable(Table):
+class EndingTable(OutcomeTable):
     """The source's outcomes, of which those that enter an end are terminal. `is_end` has a flag for each state."""
 
-    def __init__(self, source: Table, is_end: Array) -> None:
+    def __init__(self, source: OutcomeTable, is_end: Array) -> None:
         self._source = source
         self._is_end = is_end
         self._forms = {}
@@ -50,8 +50,8 @@ def _in_every_outcome(outcomes: Outcomes, row_state: Array, holds: Array) -> Arr
 
 
 def as_episodes(
-    table: Table, row_state: Array, states: Sequence[Hashable], start: Array | None
-) -> tuple[Table, Array | None]:
+    table: OutcomeTable, row_state: Array, states: Sequence[Hashable], start: Array | None
+) -> tuple[OutcomeTable, Array | None]:
     """Return the table with its ends marked, and the start distribution. Both stay as they are if no end is new."""
     outcomes = table.form(False)
     is_end = find_ends(outcomes, row_state)

@@ -14,8 +14,8 @@ from rtdtheory.model.chain import Chain
 from rtdtheory.model.coordinates import Coordinates, read_coordinates
 from rtdtheory.model.mdp import MDP
 from rtdtheory.model.outcomes import normalised, read_distribution
-from rtdtheory.numerics.basis import feature_basis
-from rtdtheory.numerics.linalg import MAX_EXACT_STATES
+from rtdtheory.numerics.linalg.basis import feature_basis
+from rtdtheory.numerics.linalg.systems import MAX_EXACT_STATES
 from rtdtheory.numerics.numbers import (
     EPSILON,
     Array,

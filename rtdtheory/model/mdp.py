@@ -1,14 +1,15 @@
 """A finite Markov decision process with costs."""
 
-import copy
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.model.arrays import Grid
 from rtdtheory.model.chain import Chain, list_by_state, list_outcomes, read_index, read_names, read_start
+from rtdtheory.model.data import ModelData
 from rtdtheory.model.episodes import as_episodes
 from rtdtheory.model.outcomes import MixedTable, Outcomes, checked_table, normalised, read_rows
 from rtdtheory.model.policy import Choices
@@ -27,7 +28,8 @@ class MDP:
     `reward` may stand in for `cost`, with the opposite sign.
     """
 
-    _in_rewards = False
+    data: ModelData  #: :meta private:
+    choices: Choices  #: :meta private:
 
     def __init__(
         self,
@@ -40,7 +42,7 @@ class MDP:
         actions: Sequence[Hashable] | None = None,
         rescale: bool = False,
     ) -> None:
-        transitions, (costs, sign) = Grid(P, "P"), self._read_costs(cost, reward)
+        transitions, (costs, sign) = Grid(P, "P"), _read_costs(cost, reward)
         axes = _read_layout(layout, transitions.shape)
         size, width = transitions.shape[axes[0]], transitions.shape[axes[1]]
         places, probability = transitions.entries()
@@ -59,23 +61,18 @@ class MDP:
         columns = probability[kept], following[kept], charged[kept], np.zeros(kept.sum(), dtype=bool)
         given = Outcomes.from_entries(int(offered.sum()), (np.cumsum(offered) - 1)[pair[kept]], *columns)
         names = read_names(states, size, "states"), read_names(actions, width, "actions")
-        self._choices = Choices(*names, *np.divmod(np.flatnonzero(offered), width))
-        self._table = checked_table(given, self._choices.name_row, rescale=rescale)
-        self._start: Array | None = None
-
-    def _read_costs(self, cost: Any, reward: Any) -> tuple[Grid, int]:
-        if (cost is None) == (reward is None):
-            raise InputError("Give cost or reward, and only one of them.")
-        self._in_rewards = cost is None
-        return (Grid(reward, "reward"), -1) if cost is None else (Grid(cost, "cost"), 1)
+        self.choices = Choices(*names, *np.divmod(np.flatnonzero(offered), width))
+        table = checked_table(given, self.choices.name_row, rescale=rescale)
+        self.data = ModelData(table, self.choices.states, in_rewards=cost is None)
 
     @classmethod
     def from_pairs(
         cls, P: Any, state: Any, action: Any, *, cost: Any = None, reward: Any = None, rescale: bool = False
     ) -> "MDP":
         """Build from one row of `P`, and one cost or reward, for each pair (state[k], action[k]), as QuantEcon does."""
-        mdp, transitions, pairs = cls.__new__(cls), Grid(P, "P"), [np.asarray(state), np.asarray(action)]
-        costs, sign = mdp._read_costs(cost, reward)
+        transitions = Grid(P, "P")
+        pairs = [np.asarray(state), np.asarray(action)]
+        costs, sign = _read_costs(cost, reward)
         if len(transitions.shape) != 2 or {costs.shape, *(index.shape for index in pairs)} != {transitions.shape[:1]}:
             raise InputError(
                 f"P has the shape {transitions.shape}. Give a matrix, with one state, action and cost per row."
@@ -92,10 +89,10 @@ class MDP:
             raise InputError("A pair of a state and an action comes twice. Give each one row.")
         (row, following), probability = transitions.entries()
         columns = probability, following, sign * costs.at((row,)) + 0, np.zeros(len(row), dtype=bool)
-        mdp._choices = Choices(range(transitions.shape[1]), tuple(ids.tolist()), *np.divmod(keys, max(len(ids), 1)))
+        choices = Choices(range(transitions.shape[1]), tuple(ids.tolist()), *np.divmod(keys, max(len(ids), 1)))
         given = Outcomes.from_entries(len(keys), row_of[row], *columns)
-        mdp._table, mdp._start = checked_table(given, mdp._choices.name_row, rescale=rescale), None
-        return mdp
+        table = checked_table(given, choices.name_row, rescale=rescale)
+        return cls.from_data(ModelData(table, choices.states, in_rewards=cost is None), choices)
 
     @classmethod
     def from_outcomes(
@@ -119,35 +116,51 @@ class MDP:
             raise InputError(f"The table has the action {strays.pop()!r:.60}, which actions does not list.")
         column = {action: index for index, action in enumerate(actions)}
         pairs = sorted((state, column[action]) for state, offer in enumerate(offers) for action in offer)
-        mdp = cls.__new__(cls)
         names = read_names(states, len(offers), "states")
-        mdp._choices = Choices(names, actions, *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
+        choices = Choices(names, actions, *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
         rows = [offers[state][actions[index]] for state, index in pairs]
-        given = read_rows(rows, len(offers), mdp._choices.name_row)
-        mdp._table = checked_table(given, mdp._choices.name_row, rescale=rescale)
-        mdp._start = read_start(start, len(offers))
+        given = read_rows(rows, len(offers), choices.name_row)
+        checked = checked_table(given, choices.name_row, rescale=rescale)
+        return cls.from_data(ModelData(checked, names, read_start(start, len(offers))), choices)
+
+    @classmethod
+    def from_data(cls, data: ModelData, choices: Choices) -> "MDP":
+        """Build a process from parts that have been checked.
+
+        :meta private:
+        """
+        mdp = cls.__new__(cls)
+        mdp.data = data
+        mdp.choices = choices
         return mdp
+
+    def with_data(self, **changes: Any) -> "MDP":
+        """Return a process that differs in these fields of its data.
+
+        :meta private:
+        """
+        return MDP.from_data(replace(self.data, **changes), self.choices)
 
     @property
     def states(self) -> Sequence[Hashable]:
         """The states' names, in the order of every vector over states."""
-        return self._choices.states
+        return self.choices.states
 
     @property
     def actions(self) -> Sequence[Hashable]:
         """The ids of all actions, in the order of the columns of a randomised policy."""
-        return self._choices.actions
+        return self.choices.actions
 
     @property
     def start(self) -> Array | None:
         """The distribution from which an episode starts, if one was given."""
-        return None if self._start is None else normalised(self._start, exact=False)
+        return None if self.data.start is None else normalised(self.data.start, exact=False)
 
     def outcomes(self, state: int, action: Hashable, exact: bool = False) -> list[tuple[Number, int, Number, bool]]:
         """List the outcomes of the action with this id in the state at this index."""
         index = read_index(state, len(self.states))
-        row = self._choices.rows(np.array([index]), np.array([self._choices.column(action)]))[0]
-        return list_outcomes(self._table.form(exact), row)
+        row = self.choices.rows(np.array([index]), np.array([self.choices.column(action)]))[0]
+        return list_outcomes(self.data.table.form(exact), row)
 
     def chain(self, policy: Any) -> Chain:
         """Return the chain that a policy induces. A randomised policy's draw is inside the risk.
@@ -155,11 +168,9 @@ class MDP:
         `policy` is one action's id, a list with an id per state, a dict from state names to ids,
         "uniform", or a matrix of probabilities [state, action].
         """
-        taken, weights = self._choices.read_policy(policy)
-        table = MixedTable(self._table, taken=taken, into=self._choices.state[taken], weights=weights)
-        chain = Chain._from_table(table, self.states, self._start)
-        chain._in_rewards = self._in_rewards
-        return chain
+        taken, weights = self.choices.read_policy(policy)
+        table = MixedTable(self.data.table, taken=taken, into=self.choices.state[taken], weights=weights)
+        return Chain.from_data(replace(self.data, table=table))
 
     def episodic(self, start: Any = None) -> "MDP":
         """Return this process with its absorbing states of cost 0 as the ends of episodes.
@@ -190,18 +201,25 @@ class MDP:
         >>> mdp.episodic().outcomes(0, "go")
         [(1.0, 1, 3.0, True)]
         """
-        chosen = self._start if start is None else read_start(start, len(self.states))
-        table, chosen = as_episodes(self._table, self._choices.state, self.states, chosen)
-        if table is self._table and start is None:
+        chosen = self.data.start if start is None else read_start(start, len(self.states))
+        table, chosen = as_episodes(self.data.table, self.choices.state, self.states, chosen)
+        if table is self.data.table and start is None:
             return self
-        mdp = copy.copy(self)
-        mdp._table = table
-        mdp._start = chosen
-        return mdp
+        return self.with_data(table=table, start=chosen)
 
     def __repr__(self) -> str:
-        outcomes = len(self._table.form(False).next)
+        outcomes = len(self.data.table.form(False).next)
         return f"<MDP: {len(self.states)} states, {len(self.actions)} actions, {outcomes} outcomes>"
+
+
+Model: TypeAlias = Chain | MDP
+
+
+def _read_costs(cost: Any, reward: Any) -> tuple[Grid, int]:
+    """Return whichever was given, and the sign that makes costs of it."""
+    if (cost is None) == (reward is None):
+        raise InputError("Give cost or reward, and only one of them.")
+    return (Grid(reward, "reward"), -1) if cost is None else (Grid(cost, "cost"), 1)
 
 
 def _read_layout(layout: str | None, shape: tuple[int, ...]) -> tuple[int, ...]:

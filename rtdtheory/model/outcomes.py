@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.errors import InputError, TooLargeError
-from rtdtheory.numerics.linalg import require_exact_size
+from rtdtheory.numerics.linalg.systems import require_exact_size
 from rtdtheory.numerics.numbers import Array, as_floats, as_kind, is_exact, read_array, read_only, zeros
 
 ROW_SUM_TOLERANCE = 1e-12
@@ -95,7 +95,7 @@ class Outcomes:
         return matrix
 
 
-class Table:
+class OutcomeTable:
     """A model's outcomes as they were given, with their float and rational forms made on demand."""
 
     def __init__(self, given: Outcomes) -> None:
@@ -125,10 +125,10 @@ class Table:
         return replace(given, probability=as_kind(given.probability, exact), cost=as_kind(given.cost, exact))
 
 
-class MixedTable(Table):
+class MixedTable(OutcomeTable):
     """Row `into[k]` takes the outcomes of the source's row `taken[k]`, with the weight `weights[k]`."""
 
-    def __init__(self, source: Table, *, taken: Array, into: Array, weights: Array) -> None:
+    def __init__(self, source: OutcomeTable, *, taken: Array, into: Array, weights: Array) -> None:
         self._source, self._taken, self._into, self._weights = source, taken, into, weights
         self._forms = {}
 
@@ -163,7 +163,7 @@ def _canonical(given: Outcomes) -> Outcomes:
     return Outcomes(*map(read_only, (given.first, probability, given.next, given.cost, given.terminal)))
 
 
-def checked_table(given: Outcomes, name_row: Callable[[int], str], *, rescale: bool) -> Table:
+def checked_table(given: Outcomes, name_row: Callable[[int], str], *, rescale: bool) -> OutcomeTable:
     """Refuse rows that are not distributions, and drop outcomes of probability 0."""
     probability = as_floats(given.probability)
     for entry in np.flatnonzero(~(probability >= 0) | np.isinf(probability))[:1]:
@@ -176,7 +176,7 @@ def checked_table(given: Outcomes, name_row: Callable[[int], str], *, rescale: b
         given = Outcomes.from_entries(given.rows, given.row[possible], *given.columns(possible))
     for entry in np.flatnonzero(~np.isfinite(as_floats(given.cost)))[:1]:
         raise InputError(f"{name_row(given.row[entry])} has the cost {given.cost[entry]}. Give a finite cost.")
-    table = Table(given)
+    table = OutcomeTable(given)
     table.form(exact=False)
     return table
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdtheory.errors import SolverError
 from rtdtheory.model.outcomes import Outcomes
-from rtdtheory.numerics.linalg import band_order, solve_regular
+from rtdtheory.numerics.linalg.systems import band_order, solve_regular
 from rtdtheory.numerics.numbers import Array, identity
 
 ELIMINATED_STATES = 2000  # up to this many, elimination is quick whatever the chain's shape

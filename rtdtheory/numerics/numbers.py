@@ -7,9 +7,10 @@ decimal that it prints as, so reading loses nothing and either kind can be made 
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -18,7 +19,19 @@ from rtdtheory.errors import InputError, TooLargeError
 
 Array: TypeAlias = npt.NDArray[Any]
 Number: TypeAlias = float | Fraction
-NumberLike: TypeAlias = float | Fraction | str
+
+
+class SparseMatrix(Protocol):
+    """Any of SciPy's sparse arrays."""
+
+    def toarray(self) -> Any: ...
+
+
+# What users may give. Text is a number such as "1/3", and a sequence may be nested.
+NumberLike: TypeAlias = float | Fraction | Decimal | str | np.floating[Any] | np.integer[Any]
+ArrayInput: TypeAlias = NumberLike | Sequence[Any] | Array | SparseMatrix
+Count: TypeAlias = int | float | np.integer[Any]  # a float must be whole, as 1e6 is
+Seed: TypeAlias = int | np.integer[Any] | np.random.Generator | None
 
 EPSILON = float(np.finfo(float).eps)
 MAX_DIGITS = 100_000
@@ -80,7 +93,7 @@ def read_count(given: object, name: str, *, least: int = 1) -> int:
     return int(given)
 
 
-def read_seed(seed: Any) -> np.random.Generator:
+def read_seed(seed: Seed) -> np.random.Generator:
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.Generator(np.random.SFC64(None if seed is None else read_count(seed, "seed", least=0)))

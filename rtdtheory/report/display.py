@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.analysis.approximation import Approximation
+from rtdtheory.analysis.approximation_error import Approximation
+from rtdtheory.analysis.certify.certification import Certification
+from rtdtheory.analysis.certify.ranges import Ranges
 from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.analysis.improvement import Improvement
-from rtdtheory.analysis.stability.ranges import Ranges
-from rtdtheory.analysis.stability.verdict import Certification
 from rtdtheory.analysis.verify.verification import Verification
 from rtdtheory.equations.control import Optimum
 from rtdtheory.equations.solution import Solution
 from rtdtheory.fleet.experiment import Study
-from rtdtheory.fleet.small import SmallStudy
+from rtdtheory.fleet.small_fleet import SmallStudy
 from rtdtheory.report import fleet_sections, sections, stability_sections
 from rtdtheory.report.blocks import Section, as_html, number, table
 from rtdtheory.report.latex import as_latex
-from rtdtheory.risk.formulas import KappaFormula
-from rtdtheory.risk.kappa import Kappa
+from rtdtheory.risk.kappa.coefficient import Kappa
+from rtdtheory.risk.kappa.formulas import KappaFormula
 from rtdtheory.studies.sweep import Sweep
 
 _MAX_ENTRIES = 8

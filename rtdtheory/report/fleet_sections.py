@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rtdtheory.fleet.design import AVERSE, NEUTRAL, TWO_SAMPLES
 from rtdtheory.fleet.experiment import Study
-from rtdtheory.fleet.small import SmallStudy
+from rtdtheory.fleet.small_fleet import SmallStudy
 from rtdtheory.fleet.statistics import Comparison
 from rtdtheory.report import sections, stability_sections
 from rtdtheory.report.blocks import Paragraph, Section, Table, notes, number, table

@@ -1,11 +1,11 @@
 """What each result means, in plain sentences."""
 
-from rtdtheory.analysis.stability.verdict import Certification
+from rtdtheory.analysis.certify.certification import Certification
 from rtdtheory.analysis.verify.verification import Verification
 from rtdtheory.equations.solution import Solution
 from rtdtheory.problem import Conditions, Problem
 from rtdtheory.report.blocks import number
-from rtdtheory.risk.kappa import Kappa
+from rtdtheory.risk.kappa.coefficient import Kappa
 
 _SIMULATION = {
     "converged": "Simulated TD landed on the fixed point. That is statistical evidence, and no proof.",

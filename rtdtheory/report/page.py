@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from rtdtheory import __version__
-from rtdtheory.analysis.approximation import approximation
-from rtdtheory.analysis.stability.roots import read_clock
-from rtdtheory.analysis.stability.verdict import certify
+from rtdtheory.analysis.approximation_error import approximation
+from rtdtheory.analysis.certify.certification import certify
+from rtdtheory.analysis.certify.roots import read_clock
 from rtdtheory.analysis.verify.budgets import LEAST_BUDGET
 from rtdtheory.analysis.verify.verification import verify
 from rtdtheory.equations.solution import solve
@@ -36,7 +36,7 @@ from rtdtheory.report.blocks import (
 )
 from rtdtheory.report.page_figures import Figure, figures
 from rtdtheory.results import Result, write_atomically
-from rtdtheory.risk.kappa import kappa
+from rtdtheory.risk.kappa.coefficient import kappa
 from rtdtheory.studies.fingerprints import of_problem
 
 FORMAT_VERSION = 1
@@ -110,7 +110,7 @@ def write_report(
     )
     certified, uncertified = _attempt(partial(certify, problem, time_limit=time_limit), RtdError)
     fractions = None if exact or solution is None else sections.short_fractions(problem)
-    shown = unsolved if solution is None else sections.solution(solution, rewards=problem.chain._in_rewards)
+    shown = unsolved if solution is None else sections.solution(solution, rewards=problem.chain.data.in_rewards)
     if solution is not None and solution.equation != "(3)":
         fit, _ = _attempt(partial(approximation, problem), RtdError)
         shown += [] if fit is None else [sections.approximation(fit)]
@@ -190,7 +190,7 @@ def _without(parts: list[_Part], known: tuple[str, ...]) -> list[_Part]:
 
 
 def _model(problem: Problem, policy: Sequence[Hashable] | None) -> list[Section]:
-    names, total = problem.chain.states, len(problem._rows(False).outcomes.next)
+    names, total = problem.chain.states, len(problem.arrays().rows.outcomes.next)
     moves = (
         [names[state], "the end" if end else names[to], number(chance), number(cost)]
         for state in range(len(names))
@@ -198,15 +198,15 @@ def _model(problem: Problem, policy: Sequence[Hashable] | None) -> list[Section]
     )
     described: list[Section] = [
         sections.problem(problem),
-        ["The model came in rewards. Each cost here is minus the reward."] * problem.chain._in_rewards,
+        ["The model came in rewards. Each cost here is minus the reward."] * problem.chain.data.in_rewards,
         [table(chain([["state", "next", "probability", "cost"]], islice(moves, MAX_ROWS)))],
         [f"... and {total - MAX_ROWS:,} more outcomes."] * (total > MAX_ROWS),
     ]
     columns: dict[str, Any] = {} if policy is None else {"action": policy}
-    if problem._rows(False).outcomes.terminal.any():
-        columns["chance to start"] = map(number, problem.chain._restart(False))
+    if problem.arrays().rows.outcomes.terminal.any():
+        columns["chance to start"] = map(number, problem.chain.graph.restart(False))
     if problem.weights is not None:
-        columns["weight"] = map(number, problem._q())
+        columns["weight"] = map(number, problem.arrays().q)
     if problem.features is not None and problem.features.shape[1] <= _MAX_FEATURES:
         columns |= {f"feature {k}": map(show, column) for k, column in enumerate(problem.features.T)}
     if columns:

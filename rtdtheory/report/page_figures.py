@@ -13,8 +13,8 @@ from rtdtheory.errors import RtdError
 from rtdtheory.problem import Problem
 from rtdtheory.report import plots
 from rtdtheory.report.plots import canvas
-from rtdtheory.risk.inverse import parameters
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.kappa.inverse import parameters
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 
 class Figure(NamedTuple):
@@ -37,9 +37,9 @@ def figures(problem: Problem, seed: int, solved: bool) -> list[Figure]:
 
 def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partial[Any], str, str]]:
     """A figure fits if it has something to show here, and takes seconds."""
-    chain, risk, size = problem.chain, problem.risk, problem._size
-    lengths = np.diff(problem._rows(False).outcomes.first)
-    quick = risk._traits.coherent or risk._traits.distortion
+    chain, risk, size = problem.chain, problem.risk, problem.arrays().size
+    lengths = np.diff(problem.arrays().rows.outcomes.first)
+    quick = risk.traits.coherent or risk.traits.distortion
     small, of_measure = quick and lengths.sum() <= 5000 and size <= 50, {"discount": problem.discount}
     if np.any(lengths == 3):
         caption = "The measure takes the worst mean over the shaded set of distributions. The diamond is the one that "
@@ -48,7 +48,7 @@ def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partia
         caption = "How κ answers to the measure's parameter."
         caption += " The theorems need it to stay below their lines." * (0 < problem.discount < 1)
         yield partial(plots.kappa_by_parameter, chain, risk, **of_measure), "kappa", caption
-    if isinstance(risk, Sampled) and risk._traits.law_invariant and quick and lengths.sum() <= 100_000:
+    if isinstance(risk, Sampled) and risk.traits.law_invariant and quick and lengths.sum() <= 100_000:
         caption = "How κ answers to the number of draws in the estimate. One draw is classical TD, with κ = 0."
         counts = np.union1d(np.arange(1, 17), np.linspace(1, min(risk.samples, 256), 16).round())
         yield partial(plots.kappa_by_samples, chain, risk, samples=counts, **of_measure), "kappa", caption

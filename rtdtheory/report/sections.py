@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.analysis.approximation import Approximation
+from rtdtheory.analysis.approximation_error import Approximation
+from rtdtheory.analysis.certify.certification import Certification
 from rtdtheory.analysis.coverage import coverage_sentence
 from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.analysis.improvement import Improvement
-from rtdtheory.analysis.stability.verdict import Certification
 from rtdtheory.analysis.verify.verification import Verification
 from rtdtheory.equations.control import Optimum
 from rtdtheory.equations.solution import NOT_UNIQUE, Solution, solve
@@ -21,9 +21,9 @@ from rtdtheory.numerics.numbers import Array, as_floats, show
 from rtdtheory.problem import Problem
 from rtdtheory.report.blocks import Paragraph, Section, Table, counted, notes, number, table, upper_limit
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.formulas import KappaFormula
-from rtdtheory.risk.inverse import Limit
-from rtdtheory.risk.kappa import Kappa, Witness
+from rtdtheory.risk.kappa.coefficient import Kappa, Witness
+from rtdtheory.risk.kappa.formulas import KappaFormula
+from rtdtheory.risk.kappa.inverse import Limit
 
 _TESTED = ("converged", "refuted")
 _LARGEST_SHOWN_MATRIX = 8
@@ -43,7 +43,7 @@ def problem(given: Problem) -> Section:
 
 
 def axioms(risk: RiskMeasure) -> Section:
-    return [] if risk._traits.coherent else ["The axioms were tested, and no counterexample was found."]
+    return [] if risk.traits.coherent else ["The axioms were tested, and no counterexample was found."]
 
 
 def breach(error: AxiomError) -> Section:
@@ -256,7 +256,7 @@ def answered_by(certified: Certification | None) -> tuple[str, ...]:
 
 def short_fractions(given: Problem) -> Array | None:
     """Return the exact fixed point where it is quick to find and short enough to read."""
-    if len(given.chain.states) > 8 or not given.risk._traits.rational or getattr(given.risk, "samples", 1) > 8:
+    if len(given.chain.states) > 8 or not given.risk.traits.rational or getattr(given.risk, "samples", 1) > 8:
         return None
     with contextlib.suppress(RtdError):
         exact = solve(given, exact=True)

@@ -1,8 +1,8 @@
 """The results of `certify`, as sections."""
 
+from rtdtheory.analysis.certify.certification import Certification
+from rtdtheory.analysis.certify.ranges import Range, Ranges
 from rtdtheory.analysis.coverage import coverage_sentence
-from rtdtheory.analysis.stability.ranges import Range, Ranges
-from rtdtheory.analysis.stability.verdict import Certification
 from rtdtheory.numerics.numbers import Array, as_floats
 from rtdtheory.report.blocks import Paragraph, Section, notes, number, table, upper_limit
 

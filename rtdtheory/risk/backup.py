@@ -22,7 +22,7 @@ class Backup:
 
     def _spectral_steps(self) -> Array | None:
         """Return (weight/tail, tail) for each CVaR in the measure, if the compiled sweep should take it."""
-        if self.outcomes.exact or len(self.outcomes.next) < COMPILED_FROM or not self.rows.risk._traits.anonymous:
+        if self.outcomes.exact or len(self.outcomes.next) < COMPILED_FROM or not self.rows.risk.traits.anonymous:
             return None
         terms, tails = self.rows.risk._terms(), {"mean": 1.0, "max": 1e-300}
         if terms is None or any(term.samples or term.kind not in (*tails, "cvar") for term in terms):
@@ -40,14 +40,14 @@ class Backup:
         return self.outcomes.cost + self.discount * self.outcomes.future(v)
 
     def _sweep(self, v: Array, chosen: Array, mu: Array) -> Array:
-        from rtdtheory.risk import _sweeps
+        from rtdtheory.risk import backup_kernels
 
         outcomes, values = self.outcomes, np.empty(len(chosen))
         shared = outcomes.first, outcomes.probability, self.onward, outcomes.cost, np.append(self.discount * v, 0)
         if self.linear:
-            _sweeps.mean_backup(*shared, chosen, values)
+            backup_kernels.mean_backup(*shared, chosen, values)
         else:
-            _sweeps.spectral_backup(*shared, chosen, values, self._steps, mu, np.zeros((4, self.longest, _TILE)))
+            backup_kernels.spectral_backup(*shared, chosen, values, self._steps, mu, np.zeros((4, self.longest, _TILE)))
         return values
 
     @property
@@ -78,10 +78,12 @@ class PolicyBackup:
             taken = self._chosen[whole.rows.state[block.rows]] == block.rows
             if len(states := whole.rows.state[block.rows[taken]]):
                 own = self._first[states, None] + np.arange(block.p.shape[1])
-                mu[own] = weights = block.measure._worst_cases(block.p[taken], costs[own])
-                known = block.measure._traits.coherent
+                mu[own] = weights = block.measure.batch_worst_cases(block.p[taken], costs[own])
+                known = block.measure.traits.coherent
                 values[states] = (
-                    (weights * costs[own]).sum(axis=1) if known else block.measure._values(block.p[taken], costs[own])
+                    (weights * costs[own]).sum(axis=1)
+                    if known
+                    else block.measure.batch_values(block.p[taken], costs[own])
                 )
         return values, self._matrix(mu)
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -36,15 +36,17 @@ class Traits(NamedTuple):
     has_envelope: bool = False
     polyhedral: bool = False  # its envelope is not known to be curved
     coherent: bool = False  # by proof, and not by a user's word
+    fast: bool = False  # many rows take one call to NumPy, and none to a user's code
+    solver_free: bool = True  # a value takes no convex program
     anonymous: bool = True  # it needs to know neither the state nor which outcome is which
 
     @classmethod
     def shared(cls, measures: Sequence["RiskMeasure"]) -> "Traits":
-        return cls(*map(all, zip(*(measure._traits for measure in measures), strict=True)))
+        return cls(*map(all, zip(*(measure.traits for measure in measures), strict=True)))
 
 
-POLYHEDRAL = Traits(law_invariant=True, rational=True, has_envelope=True, polyhedral=True, coherent=True)
-CURVED = Traits(law_invariant=True, has_envelope=True, coherent=True)
+POLYHEDRAL = Traits(law_invariant=True, rational=True, has_envelope=True, polyhedral=True, coherent=True, fast=True)
+CURVED = Traits(law_invariant=True, has_envelope=True, coherent=True, fast=True)
 
 
 class Term(NamedTuple):
@@ -54,6 +56,13 @@ class Term(NamedTuple):
     parameters: Sequence[float] = ()
     weight: float = 1.0
     samples: int = 0  # if not 0, the summand is averaged over all samples of this size
+
+
+class PlugIn(NamedTuple):
+    """An estimator that applies `base` to the empirical distribution of `samples` draws: equation (50)."""
+
+    base: "RiskMeasure"
+    samples: int
 
 
 class RiskMeasure(ABC):
@@ -74,7 +83,7 @@ class RiskMeasure(ABC):
 
         By default the result is a `Fraction` when p and v hold no float and the measure allows it.
         """
-        value, _ = _on_one_row(self, "_values", p, v, exact)
+        value, _ = _on_one_row(self, "batch_values", p, v, exact)
         return float(value) if isinstance(value, float) else as_fraction(value)
 
     def envelope(self, mu: Any, p: Any) -> list[Any]:
@@ -83,27 +92,36 @@ class RiskMeasure(ABC):
 
         probabilities = normalised(read_distribution(p, "p"), exact=False)
         support = np.flatnonzero(probabilities)
-        own = self._restrict(support, len(probabilities))._envelope(mu[support], probabilities[support])
+        own = self.for_outcomes(support, len(probabilities))._envelope(mu[support], probabilities[support])
         return [mu >= 0, mu <= (probabilities > 0) * 1.0, cp.sum(mu) == 1, *own]
 
     @property
-    def _traits(self) -> Traits:
+    def traits(self) -> Traits:
         return Traits()
 
-    def _worst_cases(self, p: Array, v: Array) -> Array:
+    @property
+    def estimator(self) -> PlugIn | None:
+        """How TD estimates the measure from draws; or None, if it uses the row's exact value."""
+        return None
+
+    def unsampled(self) -> "RiskMeasure":
+        """Return the measure that the estimator applies to its draws, or this one if there is no estimator."""
+        return self if self.estimator is None else self.estimator.base
+
+    def batch_worst_cases(self, p: Array, v: Array) -> Array:
         return np.array([callbacks.distribution(self, self.worst_case, *row) for row in zip(p, v, strict=True)])
 
-    def _values(self, p: Array, v: Array) -> Array:
-        return (self._worst_cases(p, v) * v).sum(axis=1)
+    def batch_values(self, p: Array, v: Array) -> Array:
+        return (self.batch_worst_cases(p, v) * v).sum(axis=1)
 
-    def _value(self, p: Array, v: Array) -> float:
+    def float_value(self, p: Array, v: Array) -> float:
         """Return the value on one row of floats."""
-        return float(self._values(p[None], v[None])[0])
+        return float(self.batch_values(p[None], v[None])[0])
 
-    def _values_and_errors(self, p: Array, v: Array) -> tuple[Array, Array]:
+    def indicator_values(self, p: Array, v: Array) -> tuple[Array, Array]:
         """Return the values in floats, for costs that are all 0 but for one ±1, and their likely errors."""
-        values = self._values(as_floats(p), as_floats(v))
-        return values, 16 * EPSILON * (abs(values) if self._traits.coherent else np.ones(len(values)))
+        values = self.batch_values(as_floats(p), as_floats(v))
+        return values, 16 * EPSILON * (abs(values) if self.traits.coherent else np.ones(len(values)))
 
     def _envelope(self, mu: Any, p: Array) -> list[Any]:
         """Return the constraints on mu, beyond being a probability vector, for one positive p."""
@@ -125,16 +143,19 @@ class RiskMeasure(ABC):
         """Return the measures that this one combines, each with the size of the sample that it sees."""
         return []
 
-    def _bind(self, state: int, following: Array, states: int) -> "RiskMeasure":
+    def for_state(self, state: int, following: Array, states: int) -> "RiskMeasure":
         """Return the measure for the row of this state, whose outcomes lead to the states `following`."""
         return self
 
-    def _restrict(self, kept: Array, outcomes: int) -> "RiskMeasure":
+    def for_outcomes(self, kept: Array, outcomes: int) -> "RiskMeasure":
         """Return the measure for a row that keeps only some of this row's outcomes."""
         return self
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
+
+
+MeasureLike: TypeAlias = RiskMeasure | Sequence[RiskMeasure]  # one measure, or one for each state
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,7 +164,7 @@ class Vectorised(RiskMeasure):
 
     def worst_case(self, p: Any, v: Any, *, exact: bool | None = None) -> Array:
         """Return a μ in the envelope of p that maximises the mean of the costs v."""
-        on_support, possible = _on_one_row(self, "_worst_cases", p, v, exact)
+        on_support, possible = _on_one_row(self, "batch_worst_cases", p, v, exact)
         mu = zeros(len(possible), is_exact(on_support))
         mu[possible] += on_support
         return mu
@@ -186,7 +207,7 @@ def _on_one_row(measure: RiskMeasure, method: str, p: Any, v: Any, exact: bool |
     if costs.shape != probabilities.shape:
         raise InputError(f"p has {len(probabilities)} entries, but v has the shape {costs.shape}. Give one cost each.")
     possible = probabilities > 0
-    apply = getattr(measure._restrict(np.flatnonzero(possible), len(possible)), method)
+    apply = getattr(measure.for_outcomes(np.flatnonzero(possible), len(possible)), method)
 
     def compute(exactly: bool) -> tuple[Any, Array]:
         row = normalised(probabilities[possible], exactly), as_kind(costs[possible], exactly)

@@ -9,12 +9,12 @@ import numpy as np
 
 from rtdtheory.errors import InputError, NotRationalError, RtdError
 from rtdtheory.model.outcomes import normalised
-from rtdtheory.numerics import lp
-from rtdtheory.numerics.conic import ConicProgram
+from rtdtheory.numerics.convex import lp
+from rtdtheory.numerics.convex.conic import ConicProgram
+from rtdtheory.numerics.convex.polyhedron import Polyhedron, polyhedron_of
+from rtdtheory.numerics.convex.simplex import EmptyError, ProvedOptimum, Simplex
 from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fractions, zeros
-from rtdtheory.numerics.polyhedron import Polyhedron, polyhedron_of
 from rtdtheory.numerics.precise import Watch, precise, watching
-from rtdtheory.numerics.simplex import EmptyError, Optimum, Simplex
 from rtdtheory.risk.base import RiskMeasure
 
 _BLOCK_ENTRIES = 30_000  # matrix entries in one call to HiGHS: fewer waste calls, more slow each pivot
@@ -23,7 +23,7 @@ _BLOCK_ENTRIES = 30_000  # matrix entries in one call to HiGHS: fewer waste call
 class Maximum(NamedTuple):
     mu: Array
     error: float  # an estimate of the error in the maximum; 0 if it is exact
-    proof: Optimum | None = None
+    proof: ProvedOptimum | None = None
 
 
 class Envelope:
@@ -41,7 +41,7 @@ class Envelope:
     @cached_property
     def polyhedron(self) -> Polyhedron | None:
         """The envelope in floats, with μ first among the variables; None if it is curved."""
-        return self._trace(self.p, None) if self.measure._traits.polyhedral else None
+        return self._trace(self.p, None) if self.measure.traits.polyhedral else None
 
     def _trace(self, p: Array, watch: Watch | None) -> Polyhedron | None:
         import cvxpy as cp

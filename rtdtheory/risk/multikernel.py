@@ -8,8 +8,8 @@ import numpy as np
 from rtdtheory.errors import InputError, NotRationalError, SolverError
 from rtdtheory.model.chain import read_index
 from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics import hull, membership
-from rtdtheory.numerics.linalg import require_dense_size
+from rtdtheory.numerics.convex import hull, membership
+from rtdtheory.numerics.linalg.systems import require_dense_size
 from rtdtheory.numerics.numbers import (
     Array,
     NumberLike,
@@ -20,10 +20,10 @@ from rtdtheory.numerics.numbers import (
     read_number,
     scalar,
 )
-from rtdtheory.risk.axioms import require_coherent
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.bounds_direct import DirectRoute
+from rtdtheory.risk.kappa.bounds_direct import DirectRoute
 from rtdtheory.risk.rows import RiskRows
+from rtdtheory.risk.user.axiom_search import require_coherent
 
 MAX_VERTICES = 2000
 
@@ -43,14 +43,14 @@ class Multikernel:
 
     def probabilities(self, state: int, *, action: Hashable | None = None) -> Array:
         """Return the row's p."""
-        return self._row(state, action)[1].copy()
+        return self.row_of(state, action)[1].copy()
 
     def bounds(self, state: int, *, action: Hashable | None = None) -> tuple[Array, Array]:
         """Return the least and the greatest value of each μ_j."""
-        measure, p = self._row(state, action)
+        measure, p = self.row_of(state, action)
         if len(p) == 1:
             return p.copy(), p.copy()
-        if measure._traits.law_invariant:
+        if measure.traits.law_invariant:
             pairs = np.column_stack([as_fractions(p), as_fractions(p).sum() - as_fractions(p)]) / as_fractions(p).sum()
             reach, error = (part[:, :, 0].T for part in DirectRoute(self._exact).bounds(measure, pairs))
         else:
@@ -63,7 +63,7 @@ class Multikernel:
 
     def contains(self, state: int, mu: Any, *, action: Hashable | None = None, tolerance: float = 1e-7) -> bool:
         """Tell whether μ is in the envelope: exactly, or in floats with each entry within this relative tolerance."""
-        measure, p = self._row(state, action)
+        measure, p = self.row_of(state, action)
         if (point := as_kind(read_array(mu, "mu"), self._exact)).shape != p.shape:
             raise InputError(f"mu has the shape {point.shape}. Give one entry for each of the row's {len(p)} outcomes.")
         if self._exact:
@@ -74,8 +74,8 @@ class Multikernel:
 
     def vertices(self, state: int, *, action: Hashable | None = None) -> Array:
         """Return the vertices of a small polyhedral envelope, one per row, in lexicographic order."""
-        measure, p = self._row(state, action)
-        if len(p) > 2 and measure._traits.coherent and not measure._traits.polyhedral:
+        measure, p = self.row_of(state, action)
+        if len(p) > 2 and measure.traits.coherent and not measure.traits.polyhedral:
             raise InputError(f"The envelope of {measure} is curved, so it has no list of vertices. Use bounds.")
         try:  # rationals tell a vertex from a near miss, so they are used where the measure allows
             chances = as_fractions(p)
@@ -104,14 +104,14 @@ class Multikernel:
         matrix = outcomes.matrix(self._rows.worst_cases(costs))
         return matrix if self._exact else matrix.toarray()
 
-    def _row(self, state: int, action: Hashable | None) -> tuple[RiskMeasure, Array]:
+    def row_of(self, state: int, action: Hashable | None) -> tuple[RiskMeasure, Array]:
         row = read_index(state, len(self._model.states))
         if isinstance(self._model, MDP):
-            row = self._model._choices.rows(np.array([row]), np.array([self._model._choices.column(action)]))[0]
+            row = self._model.choices.rows(np.array([row]), np.array([self._model.choices.column(action)]))[0]
         elif action is not None:
             raise InputError("A chain has no actions. Leave out action=.")
         return self._measures[row], self._rows.outcomes.probability[self._rows.outcomes.span(row)]
 
 
 def _oracle(measure: RiskMeasure, p: Array) -> hull.Oracle:
-    return lambda v: measure._worst_cases(p[None], v[None])[0]
+    return lambda v: measure.batch_worst_cases(p[None], v[None])[0]

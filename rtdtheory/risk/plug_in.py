@@ -9,8 +9,8 @@ import numpy as np
 from rtdtheory.numerics.numbers import Array, as_kind, is_exact, zeros
 from rtdtheory.risk import multinomial
 from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.measures.sampled_measure import Sampled
 from rtdtheory.risk.rows import RiskRows
-from rtdtheory.risk.sampled import Sampled
 
 # How many samples are evaluated in all. The second limit is for measures that call a user's code on each.
 MOST_SAMPLES = 2_000_000
@@ -74,7 +74,7 @@ def plug_in_noise(rows: RiskRows, costs: Array) -> PlugInNoise:
 
 def calls_user_code(measure: RiskMeasure) -> bool:
     """Tell whether each value of the measure takes a call to a user's function or to a solver."""
-    return not (measure._traits.coherent or measure._traits.distortion)
+    return not (measure.traits.coherent or measure.traits.distortion)
 
 
 def _samples_per_row(measure: Sampled, rows: int) -> int:
@@ -111,14 +111,14 @@ def _estimates(measure: Sampled, costs: Array, group: _Samples) -> Array:
     if seen.shape[1] == 1:
         return seen[:, 0]
     empirical = as_kind(group.counts, is_exact(costs)) / measure.samples
-    if measure._traits.anonymous:
-        return measure.base._values(empirical, seen)
+    if measure.traits.anonymous:
+        return measure.base.batch_values(empirical, seen)
 
     estimates = zeros(len(seen), is_exact(costs))
     subsets, which = np.unique(group.drawn, axis=0, return_inverse=True)
     for index, subset in enumerate(subsets):
         alike = np.flatnonzero(which.ravel() == index)
-        estimates[alike] = measure.base._restrict(subset, costs.shape[1])._values(empirical[alike], seen[alike])
+        estimates[alike] = measure.base.for_outcomes(subset, costs.shape[1]).batch_values(empirical[alike], seen[alike])
     return estimates
 
 

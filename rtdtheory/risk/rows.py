@@ -13,7 +13,7 @@ from rtdtheory.model.mdp import MDP
 from rtdtheory.model.outcomes import Outcomes
 from rtdtheory.numerics.numbers import Array, zeros
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.combinations import read_measure
+from rtdtheory.risk.measures.combinations import read_measure
 
 _BLOCK_OUTCOMES = 200_000  # so that a block's working arrays stay small
 
@@ -34,8 +34,8 @@ class RiskRows:
     def __init__(self, model: Any, risk: Any, exact: bool) -> None:
         if not isinstance(model, Chain | MDP):
             raise InputError(f"{model!r:.60} is not a model. Build one with Chain(P, cost), MDP or load.")
-        self.outcomes: Outcomes = model._table.form(exact)
-        self.state = model._choices.state if isinstance(model, MDP) else np.arange(self.outcomes.rows)
+        self.outcomes: Outcomes = model.data.table.form(exact)
+        self.state = model.choices.state if isinstance(model, MDP) else np.arange(self.outcomes.rows)
         self.risk, self.states = read_measure(risk), len(model.states)
         self._bound = self._bind(self.risk, self.states)
 
@@ -51,13 +51,13 @@ class RiskRows:
         return blocks
 
     def _bind(self, risk: RiskMeasure, states: int) -> list[tuple[RiskMeasure, Array]]:
-        if risk._traits.anonymous:
+        if risk.traits.anonymous:
             return [(risk, np.arange(self.outcomes.rows))]
         measures, rows = {}, defaultdict(list)
         for row, state in enumerate(self.state.tolist()):
-            bound = risk._bind(state, self.outcomes.next[self.outcomes.span(row)], states)
+            bound = risk.for_state(state, self.outcomes.next[self.outcomes.span(row)], states)
             # Built-in measures are equal by value. A user's class may be neither that nor hashable.
-            key = bound if bound._traits.coherent else id(bound)
+            key = bound if bound.traits.coherent else id(bound)
             measures[key] = bound
             rows[key].append(row)
         return [(measures[key], np.array(rows[key])) for key in rows]
@@ -65,20 +65,20 @@ class RiskRows:
     @property
     def noise(self) -> float:
         """The relative error to allow for in a float value. A user's measure may hide a numerical solver."""
-        return 0.0 if self.risk._traits.coherent else 1e-9
+        return 0.0 if self.risk.traits.coherent else 1e-9
 
     def worst_cases(self, costs: Array) -> Array:
         """Return each outcome's weight in its row's worst case, given each outcome's cost."""
         mu = zeros(len(costs), self.outcomes.exact)
         for block in self.blocks:
-            mu[block.entries] = block.measure._worst_cases(block.p, costs[block.entries])
+            mu[block.entries] = block.measure.batch_worst_cases(block.p, costs[block.entries])
         return mu
 
     def values(self, costs: Array) -> Array:
         """Return each row's risk, given each outcome's cost."""
         values = zeros(self.outcomes.rows, self.outcomes.exact)
         for block in self.blocks:
-            values[block.rows] = block.measure._values(block.p, costs[block.entries])
+            values[block.rows] = block.measure.batch_values(block.p, costs[block.entries])
         return values
 
     def measures(self) -> list[RiskMeasure]:

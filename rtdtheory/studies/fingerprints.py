@@ -13,7 +13,7 @@ from rtdtheory.io.expression import format_risk
 from rtdtheory.numerics.numbers import Array, as_floats
 from rtdtheory.problem import Problem
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 _WAVES = np.array([1, 2, 4, -1, -2, -4])
 
@@ -36,19 +36,19 @@ def of_measure(risk: RiskMeasure, problem: Problem | None = None) -> str:
     except InputError:
         pass
     if problem is not None:
-        outcomes = problem._rows(False).outcomes
+        outcomes = problem.arrays().rows.outcomes
         probes = np.sin(np.outer(_WAVES, 1 + np.arange(outcomes.rows))) * (1 + abs(outcomes.cost).max())
         values = [x for v in probes for x in bellman(problem, v)]
     else:
         assert isinstance(risk, Sampled)
         even = np.full(risk.samples, 1 / risk.samples)
-        values = [risk.base._value(even, v) for v in np.sin(np.outer(_WAVES, 1 + np.arange(risk.samples)))]
+        values = [risk.base.float_value(even, v) for v in np.sin(np.outer(_WAVES, 1 + np.arange(risk.samples)))]
     return "code " + digest([getattr(risk, "samples", None), *(f"{x:.8e}" for x in values)])
 
 
 def of_problem(problem: Problem) -> str:
-    outcomes = problem._rows(False).outcomes
-    weights = problem.chain._restart(False) if problem.weights is None else problem._q()
+    outcomes = problem.arrays().rows.outcomes
+    weights = problem.chain.graph.restart(False) if problem.weights is None else problem.arrays().q
     features = np.zeros(0) if problem.features is None else problem.features
     numbers = np.array([problem.discount, problem.trace_decay, problem.weights is None], dtype=float)
     arrays = outcomes.first, *outcomes.columns(slice(None)), weights, features, numbers

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
+from rtdtheory.analysis.certify.certification import Certification, certify
 from rtdtheory.analysis.coverage import coverage
 from rtdtheory.analysis.forecast.norms import Accuracy
-from rtdtheory.analysis.stability.verdict import Certification, certify
 from rtdtheory.analysis.verify.verification import Verification, verify
 from rtdtheory.errors import InputError, SolverError
 from rtdtheory.numerics.numbers import read_count, read_number

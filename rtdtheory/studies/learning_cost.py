@@ -51,11 +51,11 @@ class Reference:
 
     def _scale_of_values(self, problem: Problem) -> float:
         """Return max(‖v‖_q, E|cost|/(1 − α)), as `verify` does with Φr* for v. It is 1 if there are no costs."""
-        q = problem._q()
-        outcomes = problem._rows(exact=False).outcomes
+        q = problem.arrays().q
+        outcomes = problem.arrays().rows.outcomes
         mean_cost = float(q @ outcomes.row_sums(outcomes.probability * abs(outcomes.cost)))
         size = 0.0 if self.true_values is None else math.sqrt(q @ self.true_values**2)
-        return max(size, mean_cost / problem._forgetting(float(problem.discount))) or 1.0
+        return max(size, mean_cost / problem.arrays().forgetting(float(problem.discount))) or 1.0
 
 
 def learning_cost(problem: Problem, reference: Reference) -> LearningCost:
@@ -70,8 +70,8 @@ def learning_cost(problem: Problem, reference: Reference) -> LearningCost:
     if found.fixed_point is None:
         return LearningCost(status="no_solution", cause=found.cause, reason=found.bottleneck)
 
-    q = problem._q()
-    values = found.fixed_point if problem.features is None else problem._features(exact=False) @ found.fixed_point
+    q = problem.arrays().q
+    values = found.fixed_point if problem.features is None else problem.arrays().features @ found.fixed_point
     true_values = reference.true_values
     return LearningCost(
         status=_status(problem, found),

@@ -18,8 +18,8 @@ from rtdtheory.numerics.numbers import read_number
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.results import Result
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.combinations import read_measure
-from rtdtheory.risk.inverse import vary
+from rtdtheory.risk.kappa.inverse import vary
+from rtdtheory.risk.measures.combinations import read_measure
 from rtdtheory.studies.fingerprints import digest, of_problem
 from rtdtheory.studies.jobs import read_job, read_options
 from rtdtheory.studies.runner import Progress, Runner, given_or_local

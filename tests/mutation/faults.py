@@ -67,7 +67,7 @@ _BY_FILE = {
         ("the two conditions swapped", "1 + kappa if traces else math.sqrt(1 + kappa)",
          "math.sqrt(1 + kappa) if traces else 1 + kappa", "theorem-2"),
     ],
-    "risk/limits.py": [
+    "risk/kappa/limits.py": [
         ("TD(0)'s condition for TD(λ)", "discount if traces else discount**2", "discount**2", "conditions"),
         ("TD(λ)'s condition for TD(0)", "discount if traces else discount**2", "discount", "conditions"),
         ("a condition that allows equality", "factor * (1 + kappa) < 1)", "factor * (1 + kappa) <= 1)", "conditions"),
@@ -76,17 +76,17 @@ _BY_FILE = {
         ("q without the paths through a removed state",
          "matrix[top:last, left:last] += np.outer(", "_ = np.outer(", "lemma-5"),
     ],
-    "risk/kappa.py": [
+    "risk/kappa/coefficient.py": [
         ("one side of κ", "    value = max(upward, downward)", "    value = upward", "kappa"),
         ("κ from the commonest outcome", "np.unravel_index(np.argmin(block.p)", "np.unravel_index(np.argmax(block.p)",
          "kappa"),
         ("κ not divided by p", "(reach / as_kind(p, exact)[:, None])[..., columns]", "reach[..., columns]", "kappa"),
     ],
-    "risk/bounds.py": [
+    "risk/kappa/bounds.py": [
         ("the base measure's κ for σᴺ, by LP", "    measure._require_size(exact)\n",
          "    return route(measure.base, p)\n", "kappa"),
     ],
-    "risk/sampled.py": [
+    "risk/measures/sampled_measure.py": [
         ("the base measure for σᴺ", "        self._require_size(is_exact(p))\n",
          "        return self.base._worst_cases(p, v)\n", "assumption-2"),
         ("the two tails of σᴺ swapped", "self._tables[exact] = upper, lower", "self._tables[exact] = lower, upper",
@@ -109,7 +109,7 @@ _BY_FILE = {
     "risk/multinomial.py": [
         ("samples counted without their orderings", "return ways * (p[", "return 1 * (p[", "assumption-2"),
     ],
-    "risk/distortions.py": [
+    "risk/measures/distortions.py": [
         ("the best outcomes for the worst", 'np.argsort(-v, axis=1, kind="stable")',
          'np.argsort(v, axis=1, kind="stable")',
          "convexity"),
@@ -118,13 +118,13 @@ _BY_FILE = {
         ("CVaR's envelope twice as wide", "[mu <= p / like(p, self.tail)]", "[mu <= 2 * p / like(p, self.tail)]",
          "envelope,kappa"),
     ],
-    "risk/deviations.py": [
+    "risk/measures/deviations.py": [
         ("the lower semideviation", "np.maximum(centred(p, v), 0), like", "np.maximum(-centred(p, v), 0), like",
          "catalogue"),
         ("absolute deviation at half its weight", "beta=2 * as_fraction(self.weight)", "beta=as_fraction(self.weight)",
          "catalogue"),
     ],
-    "risk/balls.py": [
+    "risk/measures/balls.py": [
         ("a χ² radius squared", "p, v, p, float(self.radius))", "p, v, p, float(self.radius) ** 2)", "envelope"),
     ],
     "learning/sampler.py": [
@@ -135,11 +135,11 @@ _BY_FILE = {
         ("the trace updated without its past", "sampler.decay * self._traces[run] + phi", "phi", "trace"),
         ("§7.3's extra α", "r - row.estimate(", "r - sampler.discount * row.estimate(", "trace"),
     ],
-    "learning/_loops.py": [
+    "learning/td_kernels.py": [
         ("the compiled step follows φ, not the trace", "store(trace, at, decay * z)", "store(trace, at, 0 * z)",
          "trace"),
     ],
-    "learning/_draws.py": [
+    "learning/draw_kernels.py": [
         ("a biased sampler", "keep[start + heavy] -= 1 - keep[start + light]", "keep[start + light] /= 2",
          "theorem-6-td0"),
     ],

@@ -60,7 +60,7 @@ def _causes_of_transient(outlook: Outlook) -> list[Bottleneck]:
 
     rarity = float(np.mean(values**2))
     scale = setting.longest_features / gain / rarity / rank
-    pull = max(rate / gain * setting.problem._forgetting(field.decay), _weakest_pull(outlook))
+    pull = max(rate / gain * setting.problem.arrays().forgetting(field.decay), _weakest_pull(outlook))
     state = int(np.argmax(field.q * values**2))
     return [
         Bottleneck(
@@ -109,7 +109,7 @@ def _causes_of_noise(outlook: Outlook, norm: int) -> list[Bottleneck]:
     # A solution can answer strongly to noise though no pull is weak, if the worst case leads on to rare states.
     assert outlook.local.inverse is not None
     responses = outlook.setting.norms.of(outlook.local.inverse.T)[:, norm]
-    amplification = float(np.linalg.norm(responses, np.inf)) / field.problem._forgetting(field.decay)
+    amplification = float(np.linalg.norm(responses, np.inf)) / field.problem.arrays().forgetting(field.decay)
     by_weak_pull = min(amplification, 1 / _weakest_pull(outlook))
     by_rare_states = max(inflation(rare_state), amplification / by_weak_pull if rare_state.any() else 1)
     seldom = _rare_states(outlook, by_rare_states, int(np.argmax(by_state)))
@@ -119,7 +119,7 @@ def _causes_of_noise(outlook: Outlook, norm: int) -> list[Bottleneck]:
 def _weakest_pull(outlook: Outlook) -> float:
     """Return the least eigenvalue of Ū's Jacobian for orthonormal features. Without risk it is at least 1 − α."""
     least = abs(np.linalg.eigvals(outlook.local.jacobian)).min()
-    return float(max(least * outlook.setting.problem._forgetting(outlook.setting.field.decay), 1e-300))
+    return float(max(least * outlook.setting.problem.arrays().forgetting(outlook.setting.field.decay), 1e-300))
 
 
 def _rare_states(outlook: Outlook, factor: float, state: int) -> Bottleneck:

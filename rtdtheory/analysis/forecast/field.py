@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rtdtheory.errors import SolverError
-from rtdtheory.numerics.basis import Basis, feature_basis
-from rtdtheory.numerics.linalg import product, resolvent
+from rtdtheory.numerics.linalg.basis import Basis, feature_basis
+from rtdtheory.numerics.linalg.systems import product, resolvent
 from rtdtheory.numerics.numbers import Array, scalar
 from rtdtheory.problem import Problem
 
@@ -24,13 +24,13 @@ class MeanField:
     def __init__(self, problem: Problem, exact: bool = False) -> None:
         self.problem = problem
         self.exact = exact
-        self.rows = problem._rows(exact)
+        self.rows = problem.arrays(exact).rows
         self.outcomes = self.rows.outcomes
         self.discount = scalar(problem.discount, exact)
         self.decay = self.discount * scalar(problem.trace_decay, exact)
-        self.features = problem._features(exact)
+        self.features = problem.arrays(exact).features
 
-        weights = problem._q(exact)
+        weights = problem.arrays(exact).q
         if not exact:
             weights = np.where(weights < _LEAST_WEIGHT, 0, weights)
         self.visited = np.flatnonzero(weights > 0)

@@ -7,7 +7,7 @@ import numpy as np
 from rtdtheory.analysis.forecast.field import MeanField
 from rtdtheory.analysis.forecast.kinks import kinked_states, slopes_around
 from rtdtheory.analysis.forecast.noise import UpdateNoise
-from rtdtheory.numerics.linalg import product, solve_linear
+from rtdtheory.numerics.linalg.systems import product, solve_linear
 from rtdtheory.numerics.numbers import Array, identity
 
 _SINGULAR = 1e14  # a condition number from which floats cannot tell the Jacobian from a singular one

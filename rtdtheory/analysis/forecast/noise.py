@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdtheory.analysis.forecast.field import MeanField
 from rtdtheory.errors import SolverError
-from rtdtheory.numerics.linalg import product, resolvent
+from rtdtheory.numerics.linalg.systems import product, resolvent
 from rtdtheory.numerics.numbers import Array, zeros
 from rtdtheory.risk.plug_in import plug_in_noise
 
@@ -92,7 +92,7 @@ class UpdateNoise:
             nodes = np.append(nodes, outcomes.rows)
             shares = np.append(shares, ending)
             source = np.vstack([source, -source.sum(axis=0)])
-        transitions = field.problem.chain._with_restarts(field.exact)[nodes][:, nodes]
+        transitions = field.problem.chain.graph.with_restarts(field.exact)[nodes][:, nodes]
         return self._solve_poisson(transitions, shares, source)[: len(field.q)]
 
     def _solve_poisson(self, transitions: Any, shares: Array, source: Array) -> Array:

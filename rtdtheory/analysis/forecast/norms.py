@@ -47,7 +47,7 @@ class Norms:
 
     def __init__(self, field: MeanField) -> None:
         self._field = field
-        self.forgetting = field.problem._forgetting(field.discount)  # 1 − α
+        self.forgetting = field.problem.arrays().forgetting(field.discount)  # 1 − α
         mean = field.q @ field.psi
         weighted = np.vstack([np.sqrt(field.q)[:, None] * (field.psi - mean), self.forgetting * mean])
         self._to_distance = np.asarray(np.linalg.qr(weighted, mode="r"))

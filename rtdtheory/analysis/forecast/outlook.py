@@ -46,7 +46,7 @@ class Setting:
     @property
     def safe_step(self) -> float:
         """A step size at which even the longest trace does not overshoot."""
-        return 0.5 * self.problem._forgetting(self.field.decay) / self.longest_features
+        return 0.5 * self.problem.arrays().forgetting(self.field.decay) / self.longest_features
 
 
 class Outlook:

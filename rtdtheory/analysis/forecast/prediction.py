@@ -16,11 +16,11 @@ from rtdtheory.analysis.forecast.outlook import RUNS, Outlook, Setting
 from rtdtheory.equations.solution import solve
 from rtdtheory.errors import NoSolutionError
 from rtdtheory.learning.steps import StepSizes
-from rtdtheory.numerics.linalg import product, solve_linear, solve_regular
+from rtdtheory.numerics.linalg.systems import product, solve_linear, solve_regular
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, identity
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.results import Result
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 _EXACT_RISK = (
     "A measure that is not sampled has no noise of its own: each step uses the row's exact σ, and so the model. "
@@ -190,9 +190,9 @@ def instability(local: Linearisation) -> str:
 
 def _on_a_kink(problem: Problem, states: Array) -> str:
     return (
-        f"The fixed point lies on a kink: in the states {problem.chain._name_states(states)} outcomes tie, and the "
-        "worst case jumps as they part. No central limit theorem applies there. The rates and the steps are a guide, "
-        "from the sides of the kink."
+        f"The fixed point lies on a kink: in the states {problem.chain.graph.name_states(states)} outcomes tie, and "
+        "the worst case jumps as they part. No central limit theorem applies there. The rates and the steps are a "
+        "guide, from the sides of the kink."
     )
 
 
@@ -200,7 +200,7 @@ def general_notes(problem: Problem) -> tuple[str, ...]:
     """Say where the result covers little, and where TD is not free of the model."""
     covered = coverage(problem)
     notes = [covered.advice] if covered.absorbed else []
-    rows = problem._rows(exact=False)
+    rows = problem.arrays().rows
     if not all(isinstance(block.measure, Sampled) for block in rows.blocks):
         notes.append(_EXACT_RISK)
     return tuple(notes)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtdtheory.analysis.forecast.field import MeanField
 from rtdtheory.analysis.forecast.norms import Norms
-from rtdtheory.numerics.basis import feature_basis
+from rtdtheory.numerics.linalg.basis import feature_basis
 from rtdtheory.numerics.numbers import Array
 
 

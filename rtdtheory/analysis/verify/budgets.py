@@ -4,8 +4,8 @@ import os
 
 from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.learning.learner import Learner
-from rtdtheory.risk.combinations import leaves
-from rtdtheory.risk.user_envelope import UserEnvelope
+from rtdtheory.risk.measures.combinations import leaves
+from rtdtheory.risk.user.user_envelope import UserEnvelope
 
 LEAST_BUDGET = 2**14
 

@@ -17,7 +17,7 @@ from rtdtheory.numerics.numbers import Array
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
-class Group(Protocol):
+class RunsOfAThread(Protocol):
     """Runs that one thread takes. Each has its own stream, so the number of threads changes nothing."""
 
     def advance(self, steps: int, *, stopped: Callable[[], bool]) -> Array: ...
@@ -27,7 +27,7 @@ def in_groups(count: int) -> list[slice]:
     return [slice(first, first + GROUP) for first in range(0, count, GROUP)]
 
 
-def advance_together(groups: Sequence[Group], steps: int, threads: int, report: Callable[[], None]) -> Array:
+def advance_together(groups: Sequence[RunsOfAThread], steps: int, threads: int, report: Callable[[], None]) -> Array:
     """Advance every group, and stack what they return. Ctrl-C or an error in one stops them all."""
     stop = threading.Event()
     with ThreadPoolExecutor(threads) as pool:

@@ -66,7 +66,7 @@ class RestPointTest:
         solves = self._has_solution and bool(np.all(norms.of(self._x - self._local.x) < self._tolerance))
         if self._local.inverse is None:
             return left_open("The Jacobian is singular here, so the mean update gives no distance.", solves=solves)
-        burn_in = math.ceil(_BURN_IN / self._setting.problem._forgetting(self._setting.field.decay))
+        burn_in = math.ceil(_BURN_IN / self._setting.problem.arrays().forgetting(self._setting.field.decay))
         if RUNS * (burn_in + _FIRST_HORIZON) > budget:
             return left_open("The trace takes longer to build up than the budget allows.", solves=solves)
         try:

@@ -10,9 +10,9 @@ from rtdtheory.errors import NoSolutionError, SolverError
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.combinations import PerState
-from rtdtheory.risk.distortions import Expectation
-from rtdtheory.risk.sampled import Sampled
+from rtdtheory.risk.measures.combinations import PerState
+from rtdtheory.risk.measures.distortions import Expectation
+from rtdtheory.risk.measures.sampled_measure import Sampled
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -202,7 +202,7 @@ def verify(
 
 
 def _read_target(problem: Problem, given: Any) -> Array:
-    target = as_floats(problem._read_coefficients(given, "target"))
+    target = as_floats(problem.read_coefficients(given, "target"))
     if abs(target).max() > 1e100:
         raise InputError("target has a coefficient beyond 1e100, where TD overflows. Give a nearer point.")
     return target

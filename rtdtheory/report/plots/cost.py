@@ -13,9 +13,9 @@ from rtdtheory.problem import Problem, require_problem
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, GREY
 from rtdtheory.report.plots.families import read_values
+from rtdtheory.risk.measures.sampled_measure import Sampled
 from rtdtheory.risk.multinomial import count_samples
 from rtdtheory.risk.plug_in import calls_user_code
-from rtdtheory.risk.sampled import Sampled
 from rtdtheory.studies.learning_cost import LearningCost, Reference, learning_cost
 
 Line = dict[int | None, LearningCost]  # one trace decay's costs, at each N that was tried; None is no sampling
@@ -118,9 +118,9 @@ def _read_samples(problem: Problem, given: Any) -> list[int]:
 
 
 def _is_quick(problem: Problem, samples: int) -> bool:
-    if problem.risk._traits.distortion:  # it needs no list of the samples
+    if problem.risk.traits.distortion:  # it needs no list of the samples
         return True
-    lengths = np.diff(problem._rows(exact=False).outcomes.first)
+    lengths = np.diff(problem.arrays().rows.outcomes.first)
     listed = sum(count_samples(length, samples) for length in lengths.tolist())
     return listed <= (_QUICK_TO_LIST_IN_CODE if calls_user_code(problem.risk) else _QUICK_TO_LIST)
 

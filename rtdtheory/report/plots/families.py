@@ -8,9 +8,9 @@ import numpy as np
 from rtdtheory.errors import InputError
 from rtdtheory.numerics.numbers import as_floats, read_array
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.combinations import Mixture, read_measure
-from rtdtheory.risk.distortions import Expectation
-from rtdtheory.risk.inverse import parameters, vary
+from rtdtheory.risk.kappa.inverse import parameters, vary
+from rtdtheory.risk.measures.combinations import Mixture, read_measure
+from rtdtheory.risk.measures.distortions import Expectation
 
 
 class Family(NamedTuple):

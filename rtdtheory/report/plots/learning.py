@@ -14,7 +14,7 @@ from rtdtheory.numerics.numbers import Array, read_count, read_seed
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, BLUE, GREEN, GREY, ORANGE, PALE
-from rtdtheory.report.plots.solutions import is_unstable, solution_or_none
+from rtdtheory.report.plots.fixed_points import is_unstable, solution_or_none
 
 _POINTS = 90
 _QUICK_TO_PREDICT = 200  # coefficients; the work grows as their cube
@@ -74,7 +74,7 @@ def learning_curve(
     steps = default_run_length(learner) if steps is None else read_count(steps, "steps", least=2)
     schedule = default_steps(problem) if step_size is None else read_schedule(step_size)
     if predict is None:
-        predict = problem._size <= _QUICK_TO_PREDICT
+        predict = problem.arrays().size <= _QUICK_TO_PREDICT
 
     times = np.unique(np.geomspace(1, steps, _POINTS).round().astype(int))
     simulated = [_simulate(learner, schedule, times, stream) for stream in streams]
@@ -137,8 +137,8 @@ def _simulate(learner: Learner, schedule: Schedule, times: Array, stream: np.ran
 
 def _norms(problem: Problem, coefficients: Array) -> Array:
     """Return ‖Φr‖_q for each row r."""
-    values = coefficients @ problem._features(exact=False).T
-    return np.sqrt(values**2 @ problem._q())
+    values = coefficients @ problem.arrays().features.T
+    return np.sqrt(values**2 @ problem.arrays().q)
 
 
 def _root_mean_square(errors: Array) -> Array:

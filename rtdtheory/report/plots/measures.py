@@ -17,11 +17,11 @@ from rtdtheory.report.blocks import upper_limit
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, LITERAL, ORANGE, PALE
 from rtdtheory.report.plots.families import read_family, read_values
-from rtdtheory.risk.combinations import read_measure
-from rtdtheory.risk.kappa import Kappa, kappa
-from rtdtheory.risk.limits import read_discount
+from rtdtheory.risk.kappa.coefficient import Kappa, kappa
+from rtdtheory.risk.kappa.limits import read_discount
+from rtdtheory.risk.measures.combinations import read_measure
+from rtdtheory.risk.measures.sampled_measure import Sampled
 from rtdtheory.risk.multikernel import Multikernel
-from rtdtheory.risk.sampled import Sampled
 
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, math.sqrt(3) / 2]])
 
@@ -35,10 +35,10 @@ def envelope(model: Any, risk: Any, ax: Any = None, *, state: int | str | None =
     canvas.require_axes(ax)
     chain, state, labels = _row_of(model, risk, state)
     kernel = Multikernel(chain, risk)
-    (measure, p), (low, high) = kernel._row(state, None), kernel.bounds(state)
+    (measure, p), (low, high) = kernel.row_of(state, None), kernel.bounds(state)
     side, outcome = divmod(int(np.argmax(gaps := np.concatenate([high / p - 1, 1 - low / p]))), 3)
-    mu = measure._worst_cases(p[None], (1 - 2 * side) * np.eye(3)[[outcome]])[0]
-    outline = _outline(lambda direction: measure._worst_cases(p[None], (_CORNERS @ direction)[None])[0] @ _CORNERS)
+    mu = measure.batch_worst_cases(p[None], (1 - 2 * side) * np.eye(3)[[outcome]])[0]
+    outline = _outline(lambda direction: measure.batch_worst_cases(p[None], (_CORNERS @ direction)[None])[0] @ _CORNERS)
 
     ax = canvas.axes(ax)
     ax.plot(*_CORNERS[[0, 1, 2, 0]].T, color=GREY, linewidth=1)
@@ -66,7 +66,7 @@ def _row_of(model: Any, risk: Any, state: Any) -> tuple[Chain, int, list[str]]:
         if len(p := read_distribution(model, "p")) != 3 or not np.all(p > 0):
             raise InputError("The simplex shows three outcomes. Give p as three probabilities above 0, or a chain.")
         return Chain([p] * 3, [0] * 3), read_index(state or 0, 3), [f"outcome {j}" for j in range(3)]
-    fitting = np.flatnonzero(np.diff(model._table.form(False).first) == 3).tolist()
+    fitting = np.flatnonzero(np.diff(model.data.table.form(False).first) == 3).tolist()
     if isinstance(state, str) and state in model.states:
         state = model.states.index(state)
     elif state is None and fitting:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from rtdtheory.analysis.certify.ranges import outcome
+from rtdtheory.analysis.certify.roots import read_clock
 from rtdtheory.analysis.coverage import coverage
-from rtdtheory.analysis.stability.ranges import outcome
-from rtdtheory.analysis.stability.roots import read_clock
 from rtdtheory.numerics.numbers import NumberLike
 from rtdtheory.problem import Problem, conditions, require_problem
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.families import read_family, read_values
-from rtdtheory.report.plots.solutions import listed_or_none
+from rtdtheory.report.plots.fixed_points import listed_or_none
 
 _DISCOUNTS = (0.3, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.99)
 _CELLS = {

@@ -1,0 +1,715 @@
+"""The compiled TD loop. `plain.py` is the readable version, and tests hold the two equal.
+
+numba's cache misses an edit to a function in another file, so the loop and all the measures are in this one. Nothing
+here allocates: callers pass the scratch space. A measure reads its numbers from `a`, and its outcomes from the
+first k entries of p and v.
+"""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtdtheory.learning.plain import OVERFLOW
+from rtdtheory.learning.vector_operations import (
+    LANES,
+    Vector,
+    descending,
+    least,
+    load,
+    maximum,
+    minimum,
+    rotated,
+    store,
+    sum_of,
+    sums_of,
+    vector,
+)
+from rtdtheory.numerics.compiling import inlined, kernel_variant, subroutine, with_width
+from rtdtheory.numerics.numbers import Array
+
+KINDS = (
+    "mean", "semideviation", "ranked", "max", "cvar", "bernstein", "l1", "sets", "kusuoka", "expectile", "evar",
+    "chi_square", "l2", "wasserstein", "vertices", "vertices_by_counts",
+)  # fmt: skip
+# These can tell two draws of one outcome from two outcomes, so they get the draws merged.
+NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
+(MEAN, SEMIDEVIATION, RANKED, MAX, CVAR, BERNSTEIN, L1, SETS, KUSUOKA, EXPECTILE, EVAR, CHI_SQUARE, L2, WASSERSTEIN,
+ VERTICES, VERTICES_BY_COUNTS) = range(len(KINDS))  # fmt: skip
+BOX = 1  # as `projections.encode` numbers it
+MOST_COUNTED_RANKS = 16
+FAR_BELOW = -1e300  # added to a lane, this sorts it last
+
+# How a state's risk is estimated. The common measures are sums of a mean, a semideviation of order 1 and a CVaR, or a
+# distortion of a few draws. They are worked out in vectors: a SHORT list of outcomes fills one, and a LONG list
+# several. The rest go BY_TERMS.
+SHORT, LONG, BY_TERMS = range(3)
+ESTIMATE = np.dtype(
+    [
+        ("method", np.uint32),
+        ("first", np.uint32),  # the row's first outcome
+        ("outcomes", np.uint32),
+        ("size", np.uint32),  # of the list: the draws of a sampled measure, or else the row's outcomes
+        ("chances", np.uint32),  # where the list's probabilities start
+        ("first_term", np.uint32),
+        ("terms", np.uint32),
+        ("sampled", np.bool_),
+        ("merged", np.bool_),  # whether equal draws must be merged
+        ("has_semideviation", np.bool_),
+        ("has_cvar", np.bool_),
+        ("has_ranks", np.bool_),
+        ("mean_weight", np.float64),
+        ("semideviation_weight", np.float64),
+        ("cvar_weight", np.float64),
+        ("tail", np.float64),
+        ("rank_weights", np.float64, LANES),  # from the worst draw down
+    ],
+    align=True,
+)
+
+
+class Measures(NamedTuple):
+    """Each state's estimate of the risk."""
+
+    estimates: Array  # an ESTIMATE for each state
+    chances: Array  # the probabilities of each list, padded with zeros to whole vectors
+    terms: Array  # kind, samples, and where `numbers` holds the weight, the count of parameters, and those
+    numbers: Array
+    longest: int  # the most outcomes or draws in any state
+
+
+class Moves(NamedTuple):
+    """What follows from each outcome. A vector may reach past the last one, so the arrays are padded."""
+
+    cost: Array
+    onward: Array  # the next state, or the features' last row if the outcome is terminal
+    decay: Array  # of the trace: λα, or 0 before a restart
+    discount: float
+
+
+class Features(NamedTuple):
+    """Φ, with a last row of zeros. Dense rows are padded to whole vectors, and sparse ones to the longest."""
+
+    entries: Array
+    columns: Array  # of the entries, if they are sparse
+    is_sparse: bool
+    traced: bool  # if not, the rows are sparse and λα is 0, so a step touches only their entries
+
+
+class Variant(NamedTuple):
+    """What the loop is compiled for. Knowing this halves the time of a step, and a variant compiles in a second.
+
+    `Variant(BY_TERMS)` serves any problem. It holds every measure and is slow to compile, so there is only one.
+    """
+
+    method: int  # the most general that some state needs
+    sampled: bool = False  # every state's measure is, or else none is
+    is_sparse: bool = False
+    traced: bool = False
+    width: int = 0  # of the rows of features, or 0 for any
+    projected: bool = True
+
+
+class Group(NamedTuple):
+    """What the loop keeps for the runs that step together, in one row each."""
+
+    iterates: Array
+    traces: Array  # λα·z, to which the next step adds φ
+    moments: Array  # Σ t·(r_{t+1} − r_t)
+    quantiles: Array  # for each state, the outcome at CVaR's quantile on the last visit
+    differences: Array
+
+
+class Scratch(NamedTuple):
+    """Room to work in. Row 1 of `floats` is p and row 2 is v, and row 1 of `ints` has the outcomes' slots."""
+
+    floats: Array
+    ints: Array
+
+
+# The measures, one kind at a time.
+
+
+@subroutine
+def _mean(p: Array, v: Array, k: int) -> float:
+    total = 0.0
+    for j in range(k):
+        total += p[j] * v[j]
+    return total
+
+
+@subroutine
+def _range(v: Array, k: int) -> tuple[float, float]:
+    low = high = v[0]
+    for j in range(1, k):
+        low, high = min(low, v[j]), max(high, v[j])
+    return low, high
+
+
+@subroutine
+def _rank(v: Array, k: int, order: Array) -> None:
+    """Fill `order` with the indices from the worst cost to the best, by Shell's sort."""
+    gap = 1
+    for j in range(k):
+        order[j] = j
+    while 9 * gap < k:
+        gap = 3 * gap + 1
+    while gap > 0:
+        for j in range(gap, k):
+            moved, place = order[j], j
+            while place >= gap and v[order[place - gap]] < v[moved]:
+                order[place] = order[place - gap]
+                place -= gap
+            order[place] = moved
+        gap //= 3
+
+
+@inlined
+def _ranked(a: Array, v: Array, k: int, order: Array) -> float:
+    """Weigh the worst cost by a[0], the next by a[1], and so on."""
+    total = 0.0
+    if k > MOST_COUNTED_RANKS:
+        _rank(v, k, order)
+        for j in range(k):
+            total += a[j] * v[order[j]]
+        return total
+    for j in range(k):  # counting ranks takes no branches, so on a few draws it beats a sort
+        rank = 0
+        for i in range(k):
+            rank += (v[i] > v[j]) | ((v[i] == v[j]) & (i < j))
+        total += a[rank] * v[j]
+    return total
+
+
+@subroutine
+def _cvar(tail: float, p: Array, v: Array, k: int, order: Array) -> float:
+    total, left = 0.0, tail
+    for j in range(k):
+        taken = min(left, p[order[j]])
+        total += taken * v[order[j]]
+        left -= taken
+    return total / (tail - left)
+
+
+@subroutine
+def _bernstein(a: Array, u: float) -> float:
+    """Return E a[K] for K binomial, summing outward from the mode so that nothing underflows."""
+    draws = len(a) - 1
+    if u >= 1:
+        return a[draws]
+    mode = min(draws, int((draws + 1) * u))
+    total, mass, weight = a[mode], 1.0, 1.0
+    for hits in range(mode + 1, draws + 1):
+        weight *= (draws - hits + 1) * u / (hits * (1 - u))
+        total, mass = total + weight * a[hits], mass + weight
+        if weight < 1e-19:
+            break
+    weight = 1.0
+    for hits in range(mode - 1, -1, -1):
+        weight *= (hits + 1) * (1 - u) / ((draws - hits) * u)
+        total, mass = total + weight * a[hits], mass + weight
+        if weight < 1e-19:
+            break
+    return total / mass
+
+
+@subroutine
+def _by_rank(kind: int, a: Array, p: Array, v: Array, k: int, order: Array) -> float:
+    _rank(v, k, order)
+    if kind == CVAR:
+        return _cvar(a[0], p, v, k, order)
+    if kind == KUSUOKA:  # `a` lists (weight, tail, 1 if this ends a mixture)
+        best, total = -np.inf, 0.0
+        for at in range(0, len(a), 3):
+            total += a[at] * _cvar(a[at + 1], p, v, k, order)
+            if a[at + 2]:
+                best, total = max(best, total), 0.0
+        return best
+    total, above, members = v[order[k - 1]], 0.0, 0
+    for j in range(k - 1):
+        above += p[order[j]]
+        if kind == SETS:  # `a` has the weight of each set of outcomes, by the bits of its members
+            members += 1 << order[j]
+            weight = a[members]
+        else:
+            weight = min(1.0, above + a[0] / 2) if kind == L1 else _bernstein(a, above)
+        total += weight * (v[order[j]] - v[order[j + 1]])
+    return total
+
+
+@subroutine
+def _semideviation(beta: float, order: float, p: Array, v: Array, k: int) -> float:
+    mean, moment = _mean(p, v, k), 0.0
+    top = _range(v, k)[1] - mean
+    if top <= 0:
+        return mean
+    for j in range(k):
+        excess = max(v[j] - mean, 0.0) / top
+        moment += p[j] * (excess if order == 1 else excess**order)
+    return mean + beta * top * (moment if order == 1 else moment ** (1 / order))
+
+
+@subroutine
+def _expectile(level: float, p: Array, v: Array, k: int) -> float:
+    value = _mean(p, v, k)
+    for _ in range(k):
+        total = mass = 0.0
+        for j in range(k):
+            weight = p[j] * (level if v[j] > value else 1 - level)
+            total, mass = total + weight * v[j], mass + weight
+        if total / mass <= value:
+            break
+        value = total / mass
+    return value
+
+
+@subroutine
+def _evar(tail: float, p: Array, v: Array, k: int) -> float:
+    """Minimise (log E exp(t·v) − log tail)/t over t > 0, by Newton's method inside a bracket."""
+    low, high = _range(v, k)
+    at_top, budget = 0.0, -math.log(tail)
+    for j in range(k):
+        at_top += p[j] * (v[j] == high)
+    if at_top >= tail or low == high:
+        return high
+    if budget == 0:
+        return _mean(p, v, k)
+    below, above, t, value = 0.0, np.inf, 3 * math.sqrt(budget), 0.0
+    for _ in range(200):
+        mass = first = second = 0.0
+        for j in range(k):
+            x = (v[j] - high) / (high - low)
+            weight = p[j] * math.exp(t * x)
+            mass, first, second = mass + weight, first + weight * x, second + weight * x * x
+        value = min(value, (math.log(mass) + budget) / t)
+        miss = t * first / mass - math.log(mass) - budget
+        below, above = (t, above) if miss < 0 else (below, t)
+        following = t - miss / (t * (second / mass - (first / mass) ** 2))
+        if abs(following - t) <= 1e-8 * t:
+            break
+        t = following if below < following < min(above, 8 * t) else min(8 * t, (below + above) / 2)
+    return high + (high - low) * value
+
+
+@subroutine
+def _ball(radius_squared: float, by_p: bool, p: Array, v: Array, k: int, active: Array) -> float:
+    """Maximise over Σ(μ − p)²/w ≤ radius², with w = p or 1. Outcomes that go negative drop out in turn."""
+    high = _range(v, k)[1]
+    active[:k] = 1
+    while True:
+        weight = centre = freed = spent = mean = spread = 0.0
+        for j in range(k):
+            w = p[j] if by_p else 1.0
+            if active[j]:
+                weight, centre, mean = weight + w, centre + w * (v[j] - high), mean + p[j] * (v[j] - high)
+            else:
+                freed, spent = freed + p[j], spent + p[j] * p[j] / w
+        centre /= weight
+        for j in range(k):
+            spread += active[j] * (p[j] if by_p else 1.0) * (v[j] - high - centre) ** 2
+        if spread == 0:
+            return high
+        slope, settled = math.sqrt(max(radius_squared - spent - freed * freed / weight, 0.0) / spread), True
+        for j in range(k):
+            if active[j] and p[j] + (p[j] if by_p else 1.0) * (freed / weight + slope * (v[j] - high - centre)) < 0:
+                active[j], settled = 0, False
+        if settled:
+            return high + mean + freed * centre + slope * spread
+
+
+@subroutine
+def _wasserstein(a: Array, p: Array, v: Array, who: Array, k: int, at: Array) -> float:
+    """Spend the radius on the move with the best gain per distance, then the next best, and so on."""
+    left, width, total = a[0], int(a[1]), _mean(p, v, k)
+    for i in range(k):
+        at[i] = i
+    while True:
+        best, source, target, price = 0.0, -1, -1, 0.0
+        for i in range(k):
+            line = 2 + who[i] * width
+            for j in range(k):
+                gain, distance = v[j] - v[at[i]], a[line + who[j]] - a[line + who[at[i]]]
+                if gain > 0 and (rate := gain / distance if distance > 0 else np.inf) > best:
+                    best, source, target, price = rate, i, j, p[i] * distance
+        if source < 0:
+            return total
+        if price > left:
+            return total + best * left
+        total, left, at[source] = total + p[source] * (v[target] - v[at[source]]), left - price, target
+
+
+@subroutine
+def _vertices(a: Array, v: Array, k: int) -> float:
+    best = -np.inf
+    for at in range(0, len(a), k):
+        best = max(best, _mean(a[at:], v, k))
+    return best
+
+
+@subroutine
+def _vertices_by_counts(a: Array, p: Array, v: Array, k: int) -> float:
+    """`a` holds N, then where each list of vertices starts, by the bits that mark the partial counts."""
+    key = drawn = 0
+    for j in range(k - 1):
+        drawn += round(p[j] * a[0])
+        key += 1 << (drawn - 1)
+    return _vertices(a[int(a[1 + key]) : int(a[2 + key])], v, k)
+
+
+@subroutine
+def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Array) -> float:
+    if k == 1:
+        return v[0]
+    if kind == MEAN:
+        return _mean(p, v, k)
+    if kind == SEMIDEVIATION:
+        return _semideviation(a[0], a[1], p, v, k)
+    if kind == MAX:
+        return _range(v, k)[1]
+    if kind <= KUSUOKA:
+        return _by_rank(kind, a, p, v, k, spare)
+    if kind == EXPECTILE:
+        return _expectile(a[0], p, v, k)
+    if kind == EVAR:
+        return _evar(a[0], p, v, k)
+    if kind <= L2:
+        return _ball(a[0], kind == CHI_SQUARE, p, v, k, spare)
+    if kind == WASSERSTEIN:
+        return _wasserstein(a, p, v, who, k, spare)
+    return _vertices(a, v, k) if kind == VERTICES else _vertices_by_counts(a, p, v, k)
+
+
+@subroutine
+def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: Array) -> float:
+    """Average a measure over every way to split `draws` among the k outcomes."""
+    p, v, who, counts, total = floats[1], floats[2], ints[1], ints[3], 0.0
+    counts[:k] = 0
+    counts[0] = draws
+    while True:
+        log_chance = math.lgamma(draws + 1)
+        size = np.int64(0)  # a literal 0 would have numba compile every measure twice
+        for j in range(k):
+            if counts[j]:
+                log_chance += counts[j] * math.log(p[j]) - math.lgamma(counts[j] + 1)
+                floats[3, size], floats[4, size], ints[4, size] = counts[j] / draws, v[j], who[j]
+                size += 1
+        total += math.exp(log_chance) * _risk(kind, a, floats[3], floats[4], ints[4], size, ints[2])
+        if counts[k - 1] == draws:
+            return total
+        j = 0
+        while counts[j] == 0:
+            j += 1
+        moved, counts[j] = counts[j], 0
+        counts[0], counts[j + 1] = moved - 1, counts[j + 1] + 1
+
+
+@subroutine
+def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
+    """Turn the list of draws into the empirical distribution, in the order of the outcomes."""
+    counts, size = ints[3], 0
+    counts[:outcomes] = 0
+    for j in range(draws):
+        counts[ints[1, j]] += 1
+        floats[3, ints[1, j]] = floats[2, j]
+    for j in range(outcomes):
+        if counts[j]:
+            floats[1, size], floats[2, size], ints[1, size] = counts[j] / draws, floats[3, j], j
+            size += 1
+    return size
+
+
+@inlined
+def _risk_by_terms(measures: Measures, estimate: Any, sample: Array, scratch: Scratch) -> float:
+    """Return any measure's estimate, given the values of the listed outcomes in the scratch space."""
+    terms, numbers = measures.terms, measures.numbers
+    floats, ints = scratch
+    p, v, slots = floats[1], floats[2], ints[1]
+    k = np.int64(estimate.size)
+    if terms[estimate.first_term, 0] == RANKED:  # a sampled distortion, which is this one term
+        return _ranked(numbers[terms[estimate.first_term, 2] + 2 :], v, k, ints[2])
+
+    for j in range(k):
+        p[j] = measures.chances[estimate.chances + j]
+        slots[j] = np.int64(sample[j] - estimate.first) if estimate.sampled else j
+    if estimate.merged:
+        k = _merge(k, np.int64(estimate.outcomes), floats, ints)
+    total = 0.0
+    for term in range(estimate.first_term, estimate.first_term + estimate.terms):
+        kind, samples, at = terms[term, 0], terms[term, 1], terms[term, 2]
+        a = numbers[at + 2 : at + 2 + int(numbers[at + 1])]
+        if samples:
+            total += numbers[at] * _sampled_risk(kind, a, samples, k, floats, ints)
+        else:
+            total += numbers[at] * _risk(kind, a, p, v, slots, k, ints[2])
+    return total
+
+
+# The common measures, in vectors. CVaR is the least of x + E(v − x)⁺/tail over all x, which is reached at a quantile
+# of v. That needs no sort. A lane beyond the end of a list has the chance 0, so its value does not matter.
+
+
+@inlined
+def _short_risk(estimate: Any, p: Vector, v: Vector) -> float:
+    if estimate.has_ranks:
+        beyond_the_end = 1.0 - (p > 0.0)
+        return sum_of(load(estimate.rank_weights, 0) * descending(v + beyond_the_end * FAR_BELOW))
+    mean = sum_of(p * v)
+    risk = estimate.mean_weight * mean
+    if estimate.has_semideviation:
+        risk += estimate.semideviation_weight * sum_of(p * maximum(v - mean, 0.0))
+    if estimate.has_cvar:
+        excess = vector(0.0, 0.0, 0.0, 0.0)  # each lane tries its own value as x
+        other_p, other_v = p, v
+        for _ in range(LANES - 1):
+            other_p, other_v = rotated(other_p), rotated(other_v)
+            excess += other_p * maximum(other_v - v, 0.0)
+        risk += estimate.cvar_weight * least(v + excess * (1 / estimate.tail))
+    return risk
+
+
+@inlined
+def _next_value(v: Array, k: int, start: int, direction: int) -> int:
+    """Return the outcome whose value is next above v[start], or next below if the direction is −1."""
+    found, smallest_gap = start, np.inf
+    for j in range(k):
+        gap = direction * (v[j] - v[start])
+        if 0 < gap <= smallest_gap:  # even an infinite gap, so that the search moves on after an overflow
+            found, smallest_gap = j, gap
+    return found
+
+
+@inlined
+def _long_cvar(tail: float, p: Array, v: Array, k: int, quantile: int) -> tuple[float, int]:
+    """Return CVaR and the outcome at its quantile. The search starts from a guess, which is usually right."""
+    direction = 0  # it never turns back, which rounding could otherwise make it do for ever
+    while True:
+        x = v[quantile]
+        above = below = excess = vector(0.0, 0.0, 0.0, 0.0)
+        for at in range(0, k, LANES):
+            chances, values = load(p, at), load(v, at)
+            above += chances * (values > x)
+            below += chances * (x > values)
+            excess += chances * maximum(values - x, 0.0)
+        if direction >= 0 and sum_of(above) > tail:
+            direction = 1
+        elif direction <= 0 and sum_of(below) > 1 - tail:
+            direction = -1
+        else:
+            return x + sum_of(excess) / tail, quantile
+        quantile = _next_value(v, k, quantile, direction)
+
+
+@inlined
+def _long_risk(estimate: Any, p: Array, v: Array, quantile: int) -> tuple[float, int]:
+    k = np.int64(estimate.size)
+    products = vector(0.0, 0.0, 0.0, 0.0)
+    for at in range(0, k, LANES):
+        products += load(p, at) * load(v, at)
+    mean = sum_of(products)
+    risk = estimate.mean_weight * mean
+    if estimate.has_semideviation:
+        excess = vector(0.0, 0.0, 0.0, 0.0)
+        for at in range(0, k, LANES):
+            excess += load(p, at) * maximum(load(v, at) - mean, 0.0)
+        risk += estimate.semideviation_weight * sum_of(excess)
+    if estimate.has_cvar:
+        cvar, quantile = _long_cvar(estimate.tail, p, v, k, quantile)
+        risk += estimate.cvar_weight * cvar
+    return risk, quantile
+
+
+@cache
+def sample_estimator(method: int) -> Any:
+    """Return the kernel that estimates the risks of samples, for states whose methods go up to this one."""
+    any_long = method >= LONG
+    any_by_terms = method == BY_TERMS
+
+    @kernel_variant(method)
+    def estimate_samples(
+        measures: Measures, values: Array, states: Array, samples: Array, risks: Array, scratch: Scratch
+    ) -> None:
+        """Fill in the risk of each sample of a sampled state, where the outcomes have fixed values."""
+        v = scratch.floats[2]
+        for at in range(len(states)):
+            estimate, sample = measures.estimates[states[at]], samples[at]
+            if not estimate.sampled:
+                continue
+            if not any_long or estimate.method == SHORT:
+                drawn_values = vector(values[sample[0]], values[sample[1]], values[sample[2]], values[sample[3]])
+                risks[at] = _short_risk(estimate, load(measures.chances, estimate.chances), drawn_values)
+                continue
+            for j in range(estimate.size):
+                v[j] = values[sample[j]]
+            if any_by_terms and estimate.method == BY_TERMS:
+                risks[at] = _risk_by_terms(measures, estimate, sample, scratch)
+            else:
+                risks[at], _ = _long_risk(estimate, measures.chances[estimate.chances :], v, np.int64(0))
+
+    return estimate_samples
+
+
+# The steps of TD.
+
+
+@inlined
+def _five_values(features: Features, r: Array, state: int, a: int, b: int, c: int, d: int) -> tuple[float, Vector]:
+    """Return φ·r for one state, and for four more. One pass over r lets the five sums overlap."""
+    entries, columns = features.entries, features.columns
+    if features.is_sparse:
+        value = 0.0
+        values = vector(0.0, 0.0, 0.0, 0.0)
+        for at in range(columns.shape[1]):
+            value += r[columns[state, at]] * entries[state, at]
+            coefficients = vector(r[columns[a, at]], r[columns[b, at]], r[columns[c, at]], r[columns[d, at]])
+            values += coefficients * vector(entries[a, at], entries[b, at], entries[c, at], entries[d, at])
+        return value, values
+    for_state = for_a = for_b = for_c = for_d = vector(0.0, 0.0, 0.0, 0.0)
+    for at in range(0, len(r), LANES):
+        coefficients = load(r, at)
+        for_state += coefficients * load(entries[state], at)
+        for_a += coefficients * load(entries[a], at)
+        for_b += coefficients * load(entries[b], at)
+        for_c += coefficients * load(entries[c], at)
+        for_d += coefficients * load(entries[d], at)
+    return sum_of(for_state), sums_of(for_a, for_b, for_c, for_d)
+
+
+@inlined
+def _look_ahead(
+    moves: Moves, features: Features, r: Array, state: int, first: int, sampled: bool, sample: Array, at: int
+) -> tuple[float, Vector]:
+    """Return φ(state)·r, and cost + α·φ(next)·r for four of the listed outcomes, from the place `at` on."""
+    cost, onward = moves.cost, moves.onward
+    if sampled:
+        a, b, c, d = sample[at], sample[at + 1], sample[at + 2], sample[at + 3]
+        costs = vector(cost[a], cost[b], cost[c], cost[d])
+        following = onward[a], onward[b], onward[c], onward[d]
+    else:
+        a = first + at
+        costs = load(cost, a)
+        following = onward[a], onward[a + 1], onward[a + 2], onward[a + 3]
+    value, next_values = _five_values(features, r, state, *following)
+    return value, costs + moves.discount * next_values
+
+
+@inlined
+def _project(kind: int, region: Array, r: Array, moment: Array, time: float) -> None:
+    """Move r to the nearest point of a box or a ball. The region's rows are padded with zeros, as r is."""
+    if kind == BOX:
+        for at in range(0, len(r), LANES):
+            nearest = minimum(maximum(load(r, at), load(region[0], at)), load(region[1], at))
+            store(moment, at, load(moment, at) + time * (nearest - load(r, at)))
+            store(r, at, nearest)
+        return
+    centre, radius = region[0], region[1, 0]
+    squares = vector(0.0, 0.0, 0.0, 0.0)
+    for at in range(0, len(r), LANES):
+        offset = load(r, at) - load(centre, at)
+        squares += offset * offset
+    if sum_of(squares) > radius**2:
+        shrinkage = radius / math.sqrt(sum_of(squares))
+        for at in range(0, len(r), LANES):
+            nearest = load(centre, at) + shrinkage * (load(r, at) - load(centre, at))
+            store(moment, at, load(moment, at) + time * (nearest - load(r, at)))
+            store(r, at, nearest)
+
+
+@inlined
+def _add_to_trace(features: Features, state: int, trace: Array) -> None:
+    for at in range(features.columns.shape[1]):
+        trace[features.columns[state, at]] += features.entries[state, at]
+
+
+@inlined
+def _step_along_features(features: Features, state: int, r: Array, moment: Array, step: float, time: float) -> None:
+    """Take the step (17), on sparse features."""
+    for at in range(features.columns.shape[1]):
+        column = features.columns[state, at]
+        change = step * features.entries[state, at]
+        r[column] += change
+        moment[column] += time * change
+
+
+@inlined
+def _step_along_trace(
+    features: Features, state: int, r: Array, moment: Array, step: float, time: float, trace: Array, decay: float
+) -> None:
+    """Take the step (35)-(36). Sparse features are in the trace already."""
+    for at in range(0, len(r), LANES):
+        z = load(trace, at)
+        if not features.is_sparse:
+            z += load(features.entries[state], at)
+        store(r, at, load(r, at) + step * z)
+        store(moment, at, load(moment, at) + time * step * z)
+        store(trace, at, decay * z)
+
+
+@cache
+def td_loop(variant: Variant) -> Any:
+    """Return the loop, compiled for a variant."""
+    any_long = variant.method >= LONG
+    general = variant.method == BY_TERMS
+    _, all_sampled, is_sparse, traced, row_width, projected = variant
+    coefficient_width = 0 if is_sparse else row_width
+    short_sample_width = LANES if all_sampled else 1
+    sample_width = 0 if any_long else short_sample_width
+
+    @kernel_variant(*variant)
+    def learn(
+        measures: Measures, moves: Moves, features: Features, region_kind: int, region: Array,
+        visited: Array, drawn: Array, step_sizes: Array, elapsed: int, group: Group, scratch: Scratch,
+    ) -> int:  # fmt: skip
+        """Take a step of every run for each step size, along the given paths, and return how many were taken.
+
+        All the differences of a step come before its updates. So the runs overlap in the processor, and an overflow
+        stops them all at the same step.
+        """
+        if not general:
+            entries, columns = with_width(features.entries, row_width), with_width(features.columns, row_width)
+            features = Features(entries, columns, is_sparse, traced)
+        drawn = with_width(drawn, sample_width)
+        iterates = with_width(group.iterates, coefficient_width)
+        traces = with_width(group.traces, coefficient_width)
+        moments = with_width(group.moments, coefficient_width)
+        quantiles, differences = group.quantiles, group.differences
+        v = scratch.floats[2]
+        for t in range(len(step_sizes)):
+            for run in range(len(iterates)):
+                r, state, sample = iterates[run], visited[t, run], drawn[t, run]
+                estimate = measures.estimates[state]
+                sampled = estimate.sampled if general else all_sampled
+                value, values = _look_ahead(moves, features, r, state, estimate.first, sampled, sample, np.int64(0))
+                if not any_long or estimate.method == SHORT:
+                    risk = _short_risk(estimate, load(measures.chances, estimate.chances), values)
+                else:
+                    store(v, 0, values)
+                    for at in range(LANES, estimate.size, LANES):
+                        _, values = _look_ahead(moves, features, r, state, estimate.first, sampled, sample, at)
+                        store(v, at, values)
+                    if general and estimate.method == BY_TERMS:
+                        risk = _risk_by_terms(measures, estimate, sample, scratch)
+                    else:
+                        p = measures.chances[estimate.chances :]
+                        risk, quantiles[run, state] = _long_risk(estimate, p, v, np.int64(quantiles[run, state]))
+                difference = value - risk  # (16)
+                if not abs(difference) < OVERFLOW:
+                    return t
+                differences[run] = difference
+                if features.is_sparse and features.traced:
+                    _add_to_trace(features, state, traces[run])
+
+            time = float(elapsed + t)
+            for run in range(len(iterates)):
+                r, state, moment = iterates[run], visited[t, run], moments[run]
+                step = -step_sizes[t] * differences[run]
+                if features.traced:
+                    decay = moves.decay[drawn[t, run, 0]]
+                    _step_along_trace(features, state, r, moment, step, time, traces[run], decay)
+                else:
+                    _step_along_features(features, state, r, moment, step, time)
+                if projected and region_kind:
+                    _project(region_kind, region, r, moment, time)  # (48)
+        return len(step_sizes)
+
+    return learn

@@ -1,0 +1,1 @@
+"""Linear, conic and semidefinite programs, and the polyhedra that they describe."""

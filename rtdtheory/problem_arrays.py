@@ -1,0 +1,115 @@
+"""A problem's arrays, in floats or in fractions. They are built once, and passed down in place of the problem."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rtdtheory.model.chain import Chain
+from rtdtheory.model.features import tabular
+from rtdtheory.model.outcomes import normalised
+from rtdtheory.numerics.linalg.systems import product, resolvent
+from rtdtheory.numerics.numbers import Array, Number, as_kind, read_only, scalar
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.rows import RiskRows
+
+
+class ProblemArrays:
+    """The paper's P, q, Φ, α and λ, with the few operations on them that every solver shares.
+
+    What is costly, or may not exist, is computed on first use: a table needs no q, and a chain may have none.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        risk: RiskMeasure,
+        *,
+        features: Array | None,
+        weights: Array | str | None,
+        discount: Number,
+        trace_decay: Number,
+        exact: bool,
+    ) -> None:
+        self.exact = exact
+        self.graph = chain.graph
+        self.states = chain.states
+        self.first_guess = chain.data.first_guess
+        self.risk = risk
+        self.rows = RiskRows(chain, risk, exact)
+        self.outcomes = self.rows.outcomes
+
+        self.discount = scalar(discount, exact)  # α
+        self.trace_decay = scalar(trace_decay, exact)  # λ
+        self.decay = self.discount * self.trace_decay  # λα, by which the trace falls at each step
+
+        self.is_tabular = features is None
+        self.size = len(chain.states) if features is None else features.shape[1]  # of the coefficients
+        self.has_own_weights = weights is not None
+        self._features = features
+        self._weights = weights
+
+    @cached_property
+    def features(self) -> Array:
+        """Φ. For a table it is the identity."""
+        given = tabular(len(self.states)) if self._features is None else self._features
+        return read_only(as_kind(given, self.exact))
+
+    @cached_property
+    def q(self) -> Array:
+        """The weights of the projection: the stationary distribution, unless the problem has its own."""
+        if self._weights is None:
+            return self.graph.stationary(self.exact)
+        given = np.ones(len(self.states)) if isinstance(self._weights, str) else self._weights
+        return read_only(normalised(given, self.exact))
+
+    @cached_property
+    def transitions(self) -> Any:
+        """P without its terminal outcomes: sparse in floats, dense in fractions."""
+        return self.outcomes.matrix(self.outcomes.probability)
+
+    @property
+    def departures(self) -> tuple[str, ...]:
+        """The ways in which the chain or its weights are not what the paper assumes."""
+        if self.has_own_weights:
+            return ("The paper weighs the states by the stationary distribution. With other weights TD can diverge.",)
+        return self.graph.departures
+
+    def forgetting(self, factor: float) -> float:
+        """Return the share of something that is lost per step, if it decays by `factor` and dies with the episode."""
+        if not self.graph.has_ends:
+            return float(1 - factor)
+        ending = self.q @ self.outcomes.row_sums(self.outcomes.probability * self.outcomes.terminal)
+        return float(1 - factor + factor * ending)
+
+    def costs_to_go(self, v: Array) -> Array:
+        """Return cost + α·v(next) for every outcome."""
+        return self.outcomes.cost + self.discount * self.outcomes.future(v)
+
+    def bellman(self, v: Array) -> Array:
+        """Return Tv, the right side of (3)."""
+        return self.rows.values(self.costs_to_go(v))
+
+    def worst_case_matrix(self, v: Array) -> Any:
+        """Return a matrix M of worst cases at the values v."""
+        return self.outcomes.matrix(self.rows.worst_cases(self.costs_to_go(v)))
+
+    def slopes(self, matrix: Any, basis: Array) -> Array:
+        """Return (I − αM)Ψ: the derivative of v − Tv along each column of Ψ, where M is the worst case."""
+        return basis - self.discount * (matrix @ basis)
+
+    def multistep(self, columns: Array, *, transpose: bool = False) -> Array:
+        """Multiply by P̄ of (38), or by its transpose. At λα = 1 the factor 1 − λα is dropped."""
+        if not self.decay:
+            return columns
+        factor = (1 - self.decay) or 1
+        return factor * resolvent(self.transitions.T if transpose else self.transitions, self.decay, columns)
+
+    def update_weights(self, basis: Array) -> Array:
+        """Return ΨᵀQP̄, which turns the states' temporal differences into the mean update (39)."""
+        return self.multistep(self.q[:, None] * basis, transpose=True).T
+
+
+def jacobian(update_weights: Array, slopes: Array) -> Array:
+    """Return ΨᵀQP̄(I − αM)Ψ, the derivative of the mean update on the piece whose worst case is M."""
+    return product(update_weights, slopes)

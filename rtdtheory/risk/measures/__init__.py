@@ -1,0 +1,1 @@
+"""The built-in risk measures, a family to a file."""

@@ -1,0 +1,67 @@
+"""The lessons run in a real kernel. Their own assertions compare each value worked by hand with the package's."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+COURSE = Path(__file__).parents[2] / "docs" / "course"
+LESSONS = sorted(COURSE.glob("*.ipynb"))
+
+each_lesson = pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
+
+
+def read(lesson):
+    return nbformat.read(lesson, as_version=nbformat.NO_CONVERT)
+
+
+def prose(lesson):
+    return "\n".join(cell.source for cell in read(lesson).cells if cell.cell_type == "markdown")
+
+
+def test_there_are_six_lessons_and_the_index_lists_them():
+    assert [lesson.name[0] for lesson in LESSONS] == list("123456")
+    listed = re.findall(r"\]\((\S+\.ipynb)\)", (COURSE / "README.md").read_text(encoding="utf-8"))
+    assert listed == [lesson.name for lesson in LESSONS]
+
+
+@each_lesson
+def test_a_lesson_runs_cleanly_and_draws(lesson, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # it would displace the kernel's inline figures
+    monkeypatch.delenv("PYTHONOPTIMIZE", raising=False)  # it would switch the lesson's assertions off
+    notebook = read(lesson)
+    NotebookClient(notebook, timeout=300, force_raise_errors=True).execute(cwd=tmp_path)
+
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert list(tmp_path.iterdir()) == []
+
+
+@each_lesson
+def test_each_exercise_has_a_solution_that_is_asserted(lesson):
+    text = "\n".join(
+        cell.source if cell.cell_type == "markdown" else "<asserted>" * ("assert " in cell.source)
+        for cell in read(lesson).cells
+    )
+    exercises, solutions = text.split("\n## Exercises\n")[1].split("\n## Solutions\n")
+    assert re.findall(r"^### Exercise (\d+)$", exercises, re.MULTILINE) == ["1", "2", "3"]
+    assert re.findall(r"^### Solution (\d+)$", solutions, re.MULTILINE) == ["1", "2", "3"]
+    assert all("<asserted>" in solution for solution in solutions.split("### Solution")[1:])
+
+
+@each_lesson
+def test_a_lesson_is_stored_without_outputs(lesson):
+    notebook = read(lesson)
+    nbformat.validate(notebook)
+    assert (notebook.nbformat, notebook.metadata.kernelspec.name) == (4, "python3")
+    assert [cell.id for cell in notebook.cells if cell.get("outputs") or cell.get("execution_count")] == []
+
+
+@each_lesson
+def test_a_lesson_has_one_title_and_its_links_lead_somewhere(lesson):
+    assert len(re.findall(r"^# ", prose(lesson), re.MULTILINE)) == 1
+    targets = re.findall(r"\]\((?!http)([^)#\s]+\.\w+)[#)]", prose(lesson))
+    assert [target for target in targets if not (COURSE / target).exists()] == []

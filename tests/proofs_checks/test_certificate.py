@@ -1,0 +1,161 @@
+"""The checker accepts true certificates, and rejects altered ones whose claim is false or unproved."""
+
+import copy
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from fractions import Fraction as F
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import rtdtheory as rt
+from proofs_checks import certificate
+from proofs_checks.certificate import RejectedError, check
+from rtdtheory.analysis.certify import relaxation
+from rtdtheory.analysis.certify.certificate_data import Draft
+from rtdtheory.analysis.certify.lyapunov import Candidate
+from rtdtheory.analysis.certify.mean_dynamics import Clock, Dynamics
+from rtdtheory.analysis.certify.proof_search import Search
+from rtdtheory.numerics.numbers import identity
+from tests.problems import PAPER, two_states
+
+DEMO = rt.examples.demo()
+PROBLEMS = {
+    "step 1": DEMO,
+    "step 2": replace(DEMO, discount=0.9, trace_decay=0),
+    "step 2 by vertices": replace(DEMO, risk=rt.Gini(weight=1), discount=0.85, trace_decay=0),
+    "step 3": replace(DEMO, discount=0.92),
+    "step 3 by ellipsoids": replace(DEMO, risk=rt.ChiSquareBall(radius=0.3), discount=0.9, trace_decay=0),
+    "step 4": replace(DEMO, discount=0.92),
+    "unstable": replace(DEMO, discount=0.95),
+    "no solution": two_states([1, 2], PAPER, 0.95, 1, 0.5),
+}
+CONTRACTIONS = [name for name in PROBLEMS if name.startswith("step")]
+WITH_PIECES = ["step 2 by vertices", "step 3", "step 4", "no solution"]
+
+
+@cache
+def _made(name):
+    with pytest.MonkeyPatch.context() as patch:
+        if name == "step 4":
+            patch.setattr(relaxation, "relax", lambda *_: None)
+        return rt.certify(PROBLEMS[name]).certificate
+
+
+def made(name):
+    return copy.deepcopy(_made(name))
+
+
+def assert_rejected(altered, reason=None):
+    with pytest.raises(RejectedError, match=reason):
+        check(altered)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_each_kind_is_accepted(name):
+    assert check(made(name))
+    assert str(made(name).get("step", "")) in name and ("pieces" in made(name)) == (name in WITH_PIECES)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_changed_model_or_matrix_is_rejected(name):
+    def changed(*path, to):
+        *inner, last = path
+        place = altered = made(name)
+        for key in inner:
+            place = place[key]
+        place[last] = to(place[last])
+        return altered
+
+    assert_rejected(changed("lyapunov", 0, 0, to=lambda x: str(-F(x))))
+    assert_rejected(changed("model", "discount", to=lambda x: 0.999))
+    assert_rejected(changed("model", "trace_decay", to=lambda x: "1"))
+    assert_rejected(changed("model", "features", 1, 0, to=lambda x: "7"))
+    assert_rejected(changed("model", "rows", 0, 0, 0, to=lambda x: "1/3"))
+    assert_rejected(changed("model", "rows", 0, 0, 1, to=lambda x: 1))
+    assert_rejected(
+        changed("model", "risk", to=lambda risks: [{"kind": "max" if "step" in name else "mean"}] * len(risks))
+    )
+    assert_rejected(changed("stationary", to=lambda q: ["1"] + ["0"] * (len(q) - 1)))
+    assert_rejected(changed("basis", to=lambda rows: [row[:-1] for row in rows]))
+    assert_rejected(changed("format_version", to=lambda x: 2))
+    assert_rejected(changed("claim", to=lambda claim: "no_solution" if claim == "contraction" else "contraction"))
+
+
+@pytest.mark.parametrize("name", CONTRACTIONS)
+def test_a_rate_that_is_too_high_is_rejected(name):
+    assert_rejected({**made(name), "rate": str(F(made(name)["rate"]) * 2)})
+
+
+@pytest.mark.parametrize("name", WITH_PIECES)
+def test_a_missing_or_changed_piece_is_rejected(name):
+    for state, listed in enumerate(made(name)["pieces"]):
+        altered = made(name)
+        mean = [sum(F(x) * j for j, x in enumerate(mu)) for mu in listed]  # the vertex that the features expose
+        altered["pieces"][state] = [mu for mu, own in zip(listed, mean, strict=True) if own < max(mean)]
+        assert_rejected(altered, "piece")
+        altered["pieces"][state] = [[outcome[0] for outcome in altered["model"]["rows"][state]]]
+        assert_rejected(altered, "piece")
+
+
+def forged(problem, claim, details, matrix=None, *, pieces=True):
+    """A certificate that is consistent in every number but whose claim is false."""
+    search = Search(Dynamics(problem, Clock(60)))
+    candidate = Candidate(search.dynamics, identity(problem.features.shape[1], True) if matrix is None else matrix)
+    return Draft(search.sets, candidate, claim, details, search.listed() if pieces else {}).write()
+
+
+def test_consistent_forgeries_are_rejected():
+    unstable, tiny = replace(DEMO, discount=0.95), F(1, 10**9)
+    for step in (1, 2):
+        assert_rejected(
+            forged(unstable, "contraction", {"step": step, "rate": tiny**2, "margin": tiny}, pieces=False), "condition"
+        )
+    assert_rejected(forged(unstable, "contraction", {"step": 4, "rate": tiny}), "fails on a piece")
+    zero, wide = ([[[size, 0], [0, size]]] * 4 for size in (0, 9))
+    assert_rejected(forged(unstable, "contraction", {"step": 3, "rate": tiny, "bounds": zero}), "exceeds")
+    assert_rejected(forged(unstable, "contraction", {"step": 3, "rate": tiny, "bounds": wide}), "too much")
+    for multiplier in (-1, 1):
+        assert_rejected(
+            forged(unstable, "contraction", {"step": 3, "rate": tiny, "bounds": [multiplier] * 4}, pieces=False)
+        )
+    assert_rejected(forged(unstable, "no_solution", {}), "holds a solution")
+    assert_rejected(forged(two_states([1, 2], rt.WorstCase(), "5/6", 0), "no_solution", {}), "holds a solution")
+    one_sided = two_states([1, 2], rt.WorstCase(), 0.9, 1)  # unstable for r > 0, and stable for r < 0
+    unit = Dynamics(one_sided, Clock(1)).exact.basis[0, 0]
+    point = {"rate": -tiny, "radius": tiny, "direction": [1], "point": [-1 / unit]}
+    assert check(forged(one_sided, "unstable_point", {**point, "point": [1 / unit]}, -identity(1, True)))
+    assert_rejected(forged(one_sided, "unstable_point", point, -identity(1, True)), "does not decrease")
+    assert_rejected(forged(one_sided, "unstable_point", point), "nothing grows")
+    assert_rejected(forged(one_sided, "unstable_point", {**point, "point": [0]}, -identity(1, True)), "strictly inside")
+    assert_rejected(forged(one_sided, "contraction", {"step": 4, "rate": tiny}, -identity(1, True)), "not positive")
+
+
+@pytest.mark.parametrize("junk", [None, [], "text", {}, 0, [[["x"]]]])
+def test_any_field_replaced_by_junk_is_rejected_without_a_crash(junk):
+    assert_rejected(junk)
+    for key in made("step 3"):
+        assert_rejected({**made("step 3"), key: junk})
+
+
+def test_the_checker_runs_alone_on_the_standard_library(tmp_path):
+    shutil.copy(certificate.__file__, tmp_path / "alone.py")
+    (tmp_path / "good.json").write_text(json.dumps(made("step 4")))
+    (tmp_path / "bad.json").write_text(json.dumps({**made("step 4"), "rate": "5"}))
+    for script in ("alone.py", certificate.__file__):
+        runs = [
+            subprocess.run([sys.executable, "-S", script, name], cwd=tmp_path, capture_output=True, text=True)
+            for name in ("good.json", "bad.json", "absent.json")
+        ]
+        assert [(run.returncode, run.stdout[:8]) for run in runs] == [(0, "Accepted"), (1, "Rejected"), (2, "")]
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[1] / "stored").glob("certificate-v*.json")), ids=lambda p: p.name
+)
+def test_stored_certificates_are_still_accepted(path):
+    assert check(json.loads(path.read_text(encoding="utf-8")))
