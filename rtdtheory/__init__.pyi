@@ -1,0 +1,114 @@
+# The public names. Type checkers read this file, and so does `__init__.py`, which imports each name on first use.
+# To export a name, add a line `from .module import name as name`, and give the name an entry in docs/api.rst.
+# isort: skip_file
+
+import rtdtheory.equations.operators
+import rtdtheory.model.features
+import rtdtheory.report.plots
+
+from . import examples as examples
+from . import fleet as fleet
+
+# Models and problems
+from .model.chain import Chain as Chain
+from .model.mdp import MDP as MDP
+from .problem import Problem as Problem
+from .io.files import load as load
+from .io.files import save as save
+from .io.gymnasium import from_gymnasium as from_gymnasium
+
+# Risk measures
+from .risk.base import RiskMeasure as RiskMeasure
+from .risk.measures.balls import ChiSquareBall as ChiSquareBall
+from .risk.measures.balls import EVaR as EVaR
+from .risk.measures.balls import L2Ball as L2Ball
+from .risk.measures.combinations import Mixture as Mixture
+from .risk.measures.deviations import Expectile as Expectile
+from .risk.measures.deviations import MeanAbsoluteDeviation as MeanAbsoluteDeviation
+from .risk.measures.deviations import Semideviation as Semideviation
+from .risk.measures.distortions import CVaR as CVaR
+from .risk.measures.distortions import Expectation as Expectation
+from .risk.measures.distortions import Gini as Gini
+from .risk.measures.distortions import L1Ball as L1Ball
+from .risk.measures.distortions import MeanCVaR as MeanCVaR
+from .risk.measures.distortions import WorstCase as WorstCase
+from .risk.measures.sampled_measure import Sampled as Sampled
+from .risk.measures.spectral import Kusuoka as Kusuoka
+from .risk.measures.spectral import Spectral as Spectral
+from .risk.measures.wasserstein import WassersteinBall as WassersteinBall
+from .risk.user.user_distortion import from_distortion as from_distortion
+from .risk.user.user_envelope import from_envelope as from_envelope
+from .risk.user.user_function import from_function as from_function
+
+# The distortion coefficient
+from .risk.kappa.coefficient import kappa as kappa
+from .risk.kappa.formulas import kappa_formula as kappa_formula
+from .risk.kappa.inverse import most_risk_averse as most_risk_averse
+from .risk.multikernel import Multikernel as Multikernel
+
+# Solving and control
+from .equations.solution import solve as solve
+from .equations.control import optimize as optimize
+from .analysis.approximation_error import approximation as approximation
+from .analysis.improvement import approximate_policy_iteration as approximate_policy_iteration
+
+# Learning
+from .learning.td import td as td
+from .learning.steps import StepSizes as StepSizes
+from .learning.projections import Ball as Ball
+from .learning.projections import Box as Box
+from .learning.simulator import Simulator as Simulator
+from .learning.simulator import td_on_simulator as td_on_simulator
+
+# Verdicts and certificates
+from .analysis.forecast.prediction import forecast as forecast
+from .analysis.verify.verification import verify as verify
+from .analysis.certify.certification import certify as certify
+from .analysis.certify.ranges import certified_ranges as certified_ranges
+from .analysis.certify.roots import all_solutions as all_solutions
+
+# Sweeps and reports
+from .studies.sweep import sweep as sweep
+from .report.page import write_report as write_report
+
+# Results, and what they hold
+from .results import Result as Result
+from .risk.kappa.coefficient import Kappa as Kappa
+from .risk.kappa.coefficient import Witness as Witness
+from .numerics.convex.simplex import ProvedOptimum as ProvedOptimum
+from .risk.kappa.formulas import KappaFormula as KappaFormula
+from .risk.kappa.inverse import Limit as Limit
+from .equations.solution import Solution as Solution
+from .problem import Conditions as Conditions
+from .equations.control import Optimum as Optimum
+from .analysis.approximation_error import Approximation as Approximation
+from .analysis.improvement import Improvement as Improvement
+from .learning.td import Run as Run
+from .analysis.forecast.prediction import Forecast as Forecast
+from .analysis.verify.verification import Verification as Verification
+from .analysis.verify.rest_point import RestTest as RestTest
+from .analysis.verify.rivals import Rival as Rival
+from .analysis.certify.certification import Certification as Certification
+from .analysis.certify.certification import EmptyPiece as EmptyPiece
+from .analysis.certify.ranges import Range as Range
+from .analysis.certify.ranges import Ranges as Ranges
+from .analysis.certify.roots import ListedSolution as ListedSolution
+from .studies.sweep import Sweep as Sweep
+from .report.page import Report as Report
+
+# Errors
+from .errors import RtdError as RtdError
+from .errors import InputError as InputError
+from .errors import AxiomError as AxiomError
+from .errors import NotCoherentError as NotCoherentError
+from .errors import NotRationalError as NotRationalError
+from .errors import TooLargeError as TooLargeError
+from .errors import NoSolutionError as NoSolutionError
+from .errors import SolverError as SolverError
+
+# These modules lie deeper than lazy_loader reaches, so `__init__.py` names them too.
+features = rtdtheory.model.features
+operators = rtdtheory.equations.operators
+plots = rtdtheory.report.plots
+
+__version__: str
