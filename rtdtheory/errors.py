@@ -26,11 +26,20 @@ class SolverError(RtdError):
 
 
 class AxiomError(InputError):
-    """A user's measure is not coherent. `axiom` names what it breaks, and `counterexample` shows it."""
+    """A user's measure is not coherent.
+
+    Attributes
+    ----------
+    axiom : str
+        The axiom that it breaks.
+    counterexample : str
+        A case that shows the breach.
+    """
 
     def __init__(self, measure: object, axiom: str, counterexample: str) -> None:
         super().__init__(str(measure), axiom, counterexample)
-        self.axiom, self.counterexample = axiom, counterexample
+        self.axiom = axiom
+        self.counterexample = counterexample
 
     def __str__(self) -> str:
         return f"{self.args[0]} breaks {self.axiom}: {self.counterexample}. The paper's results do not cover it."
@@ -51,13 +60,22 @@ _DEVIATION = (
 )
 _ENTROPIC = "Entropic risk breaks homogeneity. The nearest coherent measure is EVaR(tail=...)."
 _NOT_COHERENT = {
-    **dict.fromkeys(("var", "valueatrisk", "quantile"), _VAR),
-    **dict.fromkeys(("variance", "meanvariance"), _VARIANCE),
-    **dict.fromkeys(("std", "standarddeviation", "meanstandarddeviation"), _DEVIATION),
-    **dict.fromkeys(("entropic", "entropicrisk", "erm"), _ENTROPIC),
+    "var": _VAR,
+    "valueatrisk": _VAR,
+    "quantile": _VAR,
+    "variance": _VARIANCE,
+    "meanvariance": _VARIANCE,
+    "std": _DEVIATION,
+    "standarddeviation": _DEVIATION,
+    "meanstandarddeviation": _DEVIATION,
+    "entropic": _ENTROPIC,
+    "entropicrisk": _ENTROPIC,
+    "erm": _ENTROPIC,
 }
 
 
 def refuse_if_not_coherent(name: str) -> None:
-    if reason := _NOT_COHERENT.get(name.lower().replace("_", "")):
+    """Raise if this names a well-known measure that is not coherent, whatever its case and underscores."""
+    reason = _NOT_COHERENT.get(name.lower().replace("_", ""))
+    if reason is not None:
         raise NotCoherentError(reason)

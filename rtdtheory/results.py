@@ -12,12 +12,24 @@ _DISPLAY = "rtdtheory.report.display"  # a higher layer, so it is named here and
 
 
 class Result:
-    """Base of the frozen result objects. `format_version` is the version of their JSON form."""
+    """Base of the frozen result objects. A notebook shows each as a table.
+
+    Attributes
+    ----------
+    format_version : int
+        The version of the result's JSON form.
+    """
 
     format_version: ClassVar[int] = 1
 
     def to_latex(self) -> str:
-        """Return the result's tables as LaTeX that needs no package."""
+        """Write the result's tables for a paper.
+
+        Returns
+        -------
+        str
+            LaTeX that needs no package.
+        """
         return str(import_module(_DISPLAY).latex(self))
 
     def _repr_html_(self) -> str:
@@ -27,19 +39,23 @@ class Result:
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write beside the file and then rename, so that it is never seen half written."""
     target = Path(path).resolve()
-    draft = target.with_name(f".rtdtheory-{secrets.token_hex(8)}") if target.name else target
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"Cannot write {path}: it is not a regular file. Name a file.")
-        try:
-            with draft.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        _replace(target, content.encode() if isinstance(content, str) else content)
     except (OSError, UnicodeError) as error:
         raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', error)}. Choose another place.") from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    temporary = target.with_name(f".rtdtheory-{secrets.token_hex(8)}")
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -75,7 +75,7 @@ def save(subject: Problem | Chain | MDP, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(subject, Problem | Chain | MDP):
         raise InputError(f"save takes a Problem, a Chain or an MDP, and then a path. It got {subject!r:.60}.")
-    if not getattr(subject, "_has_costs", True):
+    if isinstance(subject, Chain) and not subject.data.has_costs:
         raise InputError("This matrix came without costs. Load it with cost= before saving it.")
     if (suffix := _suffix(path)) == ".toml":
         content = write_problem_file(Settings.of(subject) if isinstance(subject, Problem) else Settings(model=subject))

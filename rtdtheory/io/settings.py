@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from rtdtheory.equations.control import optimize
 from rtdtheory.errors import InputError
@@ -102,11 +102,15 @@ class Settings:
         return Problem(chain, risk, self.read_features(chain), weights=self.read_weights(), **numbers)
 
 
+@overload
+def resampled(risk: RiskMeasure, samples: Any) -> RiskMeasure: ...
+@overload
+def resampled(risk: None, samples: Any) -> None: ...
 def resampled(risk: RiskMeasure | None, samples: Any) -> RiskMeasure | None:
     """Sample the measure, or replace its number of samples if it is sampled already."""
     if risk is None or samples is None:
         return risk
-    return Sampled(risk.base if isinstance(risk, Sampled) else risk, samples)
+    return Sampled(risk if risk.estimator is None else risk.estimator.base, samples)
 
 
 def beside(file: Path, setting: Any, keywords: tuple[Any, ...]) -> Any:
