@@ -8,8 +8,7 @@ import numpy as np
 
 from rtdtheory.numerics.numbers import Array, as_kind, is_exact, zeros
 from rtdtheory.risk import multinomial
-from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.measures.sampled_measure import Sampled
+from rtdtheory.risk.base import PlugIn, RiskMeasure
 from rtdtheory.risk.rows import RiskRows
 
 # How many samples are evaluated in all. The second limit is for measures that call a user's code on each.
@@ -49,15 +48,17 @@ def plug_in_noise(rows: RiskRows, costs: Array) -> PlugInNoise:
     rng = np.random.default_rng(0)
 
     for block in rows.blocks:
-        measure = block.measure
-        if not isinstance(measure, Sampled):
+        estimator = block.measure.estimator
+        if estimator is None:
             continue
-        draws[block.rows] = measure.samples
+        draws[block.rows] = estimator.samples
         outcomes = block.p.shape[1]
-        count = multinomial.count_samples(outcomes, measure.samples)
-        allowance = _samples_per_row(measure, rows.outcomes.rows)
+        count = multinomial.count_samples(outcomes, estimator.samples)
+        allowance = _samples_per_row(estimator, rows.outcomes.rows)
         if exact:
-            multinomial.require_listable(outcomes, measure.samples, slow=True, advice="Leave out exact=True (--exact).")
+            multinomial.require_listable(
+                outcomes, estimator.samples, slow=True, advice="Leave out exact=True (--exact)."
+            )
         listed = exact or count <= max(allowance, 2 * outcomes)
         estimated |= not listed
         per_row = count if listed else min(allowance, _MOST_DRAWN_PER_ROW)
@@ -66,26 +67,28 @@ def plug_in_noise(rows: RiskRows, costs: Array) -> PlugInNoise:
         for first in range(0, len(block.rows), batch):
             some = slice(first, first + batch)
             p = block.p[some]
-            samples = _all_samples(p, measure.samples) if listed else _random_samples(p, measure.samples, per_row, rng)
-            moments = _moments(measure, p, costs[block.entries[some]], list(samples))
+            samples = (
+                _all_samples(p, estimator.samples) if listed else _random_samples(p, estimator.samples, per_row, rng)
+            )
+            moments = _moments(estimator, p, costs[block.entries[some]], list(samples))
             variance[block.rows[some]], with_move[block.entries[some]] = moments
     return PlugInNoise(variance, with_move, draws, estimated)
 
 
 def calls_user_code(measure: RiskMeasure) -> bool:
     """Tell whether each value of the measure takes a call to a user's function or to a solver."""
-    return not (measure.traits.coherent or measure.traits.distortion)
+    return not (measure.traits.fast or measure.traits.distortion)
 
 
-def _samples_per_row(measure: Sampled, rows: int) -> int:
-    total = MOST_SLOW_SAMPLES if calls_user_code(measure) else MOST_SAMPLES
+def _samples_per_row(estimator: PlugIn, rows: int) -> int:
+    total = MOST_SLOW_SAMPLES if calls_user_code(estimator.base) else MOST_SAMPLES
     return max(_LEAST_PER_ROW, total // rows)
 
 
-def _moments(measure: Sampled, p: Array, costs: Array, groups: list[_Samples]) -> tuple[Array, Array]:
+def _moments(estimator: PlugIn, p: Array, costs: Array, groups: list[_Samples]) -> tuple[Array, Array]:
     exact = is_exact(p)
     costs = costs - (p * costs).sum(axis=1, keepdims=True)  # a shared constant would only cost accuracy
-    estimates = [_estimates(measure, costs, group) for group in groups]
+    estimates = [_estimates(estimator, costs, group) for group in groups]
 
     mass = zeros(len(p), exact)
     total = zeros(len(p), exact)
@@ -101,24 +104,26 @@ def _moments(measure: Sampled, p: Array, costs: Array, groups: list[_Samples]) -
         weighted = group.chance / mass[group.row] * noise
         np.add.at(variance, group.row, weighted * noise)
         # The move is the first draw, and each draw of a sample is as likely to be the first as any other.
-        np.add.at(with_move, (group.row[:, None], group.drawn), weighted[:, None] * group.counts / measure.samples)
+        np.add.at(with_move, (group.row[:, None], group.drawn), weighted[:, None] * group.counts / estimator.samples)
     return variance, with_move
 
 
-def _estimates(measure: Sampled, costs: Array, group: _Samples) -> Array:
+def _estimates(estimator: PlugIn, costs: Array, group: _Samples) -> Array:
     """Apply the base measure to each sample."""
     seen = costs[group.row[:, None], group.drawn]
     if seen.shape[1] == 1:
         return seen[:, 0]
-    empirical = as_kind(group.counts, is_exact(costs)) / measure.samples
-    if measure.traits.anonymous:
-        return measure.base.batch_values(empirical, seen)
+    empirical = as_kind(group.counts, is_exact(costs)) / estimator.samples
+    if estimator.base.traits.anonymous:
+        return estimator.base.batch_values(empirical, seen)
 
     estimates = zeros(len(seen), is_exact(costs))
     subsets, which = np.unique(group.drawn, axis=0, return_inverse=True)
     for index, subset in enumerate(subsets):
         alike = np.flatnonzero(which.ravel() == index)
-        estimates[alike] = measure.base.for_outcomes(subset, costs.shape[1]).batch_values(empirical[alike], seen[alike])
+        estimates[alike] = estimator.base.for_outcomes(subset, costs.shape[1]).batch_values(
+            empirical[alike], seen[alike]
+        )
     return estimates
 
 

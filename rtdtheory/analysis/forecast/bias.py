@@ -24,7 +24,7 @@ class StepSizeBias:
         field = local.field
         self._per_step_size = norms.of(local.inverse @ local.noise.push_per_step_size(local.slopes))
 
-        costly = calls_user_code(field.problem.risk) or len(field.outcomes.next) > _MANY_OUTCOMES
+        costly = calls_user_code(field.arrays.risk) or len(field.outcomes.next) > _MANY_OUTCOMES
         offsets = _normal_points(scatter, 2 if costly else _PAIRS)
         roots, bends = [], []
         for step_size in largest / _RATIO ** np.arange(_MOST_STEP_SIZES, dtype=float):

@@ -7,12 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rtdtheory.analysis.forecast.outlook import Outlook, averaged_steps
+from rtdtheory.analysis.forecast.field import MeanField
+from rtdtheory.analysis.forecast.outlook import HORIZONS, Outlook, averaged_steps
 from rtdtheory.numerics.numbers import Array, show
 
 Cause = Literal[
     "feature_scale", "rare_states", "rare_outcome", "discount", "slow_mixing", "nearly_unstable", "many_features",
-    "noise", "none", "unstable", "no_solution",
+    "noise", "none", "unstable", "no_solution", "absorbed",
 ]  # fmt: skip
 
 _STANDS_OUT = 20  # a smaller factor is no bottleneck
@@ -20,6 +21,10 @@ _STANDS_OUT_IF_LONG = 3
 _LONG_HORIZON = 10**7
 _RARE = 0.01  # an outcome's probability, or a state's weight as a share of an even one
 _NOISE_BOUND = 4  # noise is the limit if the whole takes at most this many times the steps that noise alone needs
+_NOISE_MATTERS = 1000  # likewise; a correlated noise also leaves a bias, which forces small steps
+_WEAKER_THAN_THE_DISCOUNT = 3
+
+_EVEN_WEIGHTS = 'draw the states evenly, with weights="uniform" and trace_decay=0, which poses another equation'
 
 
 class Bottleneck(NamedTuple):
@@ -28,20 +33,27 @@ class Bottleneck(NamedTuple):
     sentence: str
 
 
+_NO_CAUSE = Bottleneck(
+    1, "none", "Nothing stands out: TD forgets its start at an ordinary rate. A looser tolerance takes fewer steps."
+)
+_ONLY_NOISE = Bottleneck(
+    1, "noise", "Only ordinary sampling noise holds TD back. A tolerance twice as loose takes a quarter of the steps."
+)
+
+
 def bottleneck(outlook: Outlook) -> Bottleneck:
     horizon = outlook.horizon_needed(outlook.schedule)
-    noise_bound = horizon <= _NOISE_BOUND * outlook.noise_horizon
+    noisy = outlook.noise_horizon > HORIZONS[0]
+    noise_bound = noisy and horizon <= _NOISE_BOUND * outlook.noise_horizon
     norm = int(np.argmax(outlook.radius.at(averaged_steps(horizon)) / outlook.tolerance))
+
     causes = _causes_of_noise(outlook, norm) if noise_bound else _causes_of_transient(outlook)
-    worst = max([*causes, _slow_mixing(outlook, norm)])
+    if noisy and horizon <= _NOISE_MATTERS * outlook.noise_horizon:
+        causes.append(_slow_mixing(outlook, norm))
+    worst = max(causes)
     if worst.factor >= (_STANDS_OUT if horizon < _LONG_HORIZON else _STANDS_OUT_IF_LONG):
         return worst
-    if noise_bound:
-        sentence = (
-            "Only ordinary sampling noise holds TD back. A tolerance twice as loose takes a quarter of the steps."
-        )
-        return Bottleneck(1, "noise", sentence)
-    return Bottleneck(1, "none", "Nothing stands out: most steps go to forgetting the start, at an ordinary rate.")
+    return _ONLY_NOISE if noise_bound else _NO_CAUSE
 
 
 def _causes_of_transient(outlook: Outlook) -> list[Bottleneck]:
@@ -59,108 +71,151 @@ def _causes_of_transient(outlook: Outlook) -> list[Bottleneck]:
     rank = len(direction)
 
     rarity = float(np.mean(values**2))
-    scale = setting.longest_features / gain / rarity / rank
-    pull = max(rate / gain * setting.problem.arrays().forgetting(field.decay), _weakest_pull(outlook))
-    state = int(np.argmax(field.q * values**2))
+    too_small = setting.longest_features / gain / rarity / rank  # the safe step, for this direction
+    by_scale = min(too_small, field.gains.max() / gain)
+    pull = max(rate / gain * field.trace_forgetting, _weakest_pull(outlook))
     return [
-        Bottleneck(
-            scale,
-            "feature_scale",
-            f"The features are badly scaled or nearly dependent: a step that is safe for the largest is {scale:.1e} "
-            "times too small for the slowest direction. Rescale them to a like size, as features.chebyshev does, or "
-            "whiten them with features.whitened.",
-        ),
-        _rare_states(outlook, rarity, state),
-        Bottleneck(
-            rank,
-            "many_features",
-            f"There are {rank:,} coefficients, and each learns from only a share of the steps. Use fewer features.",
-        ),
+        _badly_scaled(outlook, by_scale, gain),
+        _slow_on_rare_states(field, rarity, int(np.argmax(abs(values)))),
+        _large_on_rare_states(outlook),
+        _many_features(rank),
         _weak_pull(outlook, 1 / pull),
     ]
 
 
 def _causes_of_noise(outlook: Outlook, norm: int) -> list[Bottleneck]:
     """Split the variance of the average, event by event."""
-    field, radius = outlook.setting.field, outlook.radius
+    field = outlook.setting.field
     outcomes = field.outcomes
-    variances = radius.frequencies * radius.jumps[:, norm] ** 2
-    if not variances.any():
-        return []
+    variances = _variance_by_event(outlook, norm)
 
     def inflation(rare: Array) -> float:
-        return float(variances.sum() / max(variances[~rare].sum(), 1e-30 * variances.sum()))
+        return float(variances.sum() / max(variances[~rare].sum(), 1e-30 * variances.sum(), 1e-300))
 
     sampled = outlook.local.noise.plug_in.variance[outcomes.row] > 0
     rare_outcome = sampled & (outcomes.probability < _RARE)
-    outcome = int(np.argmax(variances * rare_outcome))
-    origin = field.problem.chain.states[outcomes.row[outcome]]
-    costly = Bottleneck(
-        inflation(rare_outcome),
-        "rare_outcome",
-        f"A rare costly outcome carries the noise: in state {origin}, the one of cost {outcomes.cost[outcome]:.3g} "
-        f"and probability {outcomes.probability[outcome]:.1e} must be drawn many times. Use the measure without "
-        "Sampled, which weighs every outcome at each step, or loosen absolute_tolerance.",
-    )
-
     rare_state = np.isin(outcomes.row, field.visited[field.q < _RARE / len(field.q)])
     by_state = outcomes.row_sums(variances * rare_state)[field.visited]
 
     # A solution can answer strongly to noise though no pull is weak, if the worst case leads on to rare states.
     assert outlook.local.inverse is not None
     responses = outlook.setting.norms.of(outlook.local.inverse.T)[:, norm]
-    amplification = float(np.linalg.norm(responses, np.inf)) / field.problem.arrays().forgetting(field.decay)
+    amplification = float(responses.max()) / field.trace_forgetting
     by_weak_pull = min(amplification, 1 / _weakest_pull(outlook))
-    by_rare_states = max(inflation(rare_state), amplification / by_weak_pull if rare_state.any() else 1)
-    seldom = _rare_states(outlook, by_rare_states, int(np.argmax(by_state)))
-    return [costly, seldom, _weak_pull(outlook, by_weak_pull)]
+    by_rare_states = max(inflation(rare_state), amplification / by_weak_pull) if by_state.any() else 1
+    return [
+        _rare_outcome(field, inflation(rare_outcome), int(np.argmax(variances * rare_outcome))),
+        _noisy_on_rare_states(field, by_rare_states, int(np.argmax(by_state))),
+        _weak_pull(outlook, by_weak_pull),
+    ]
+
+
+def _variance_by_event(outlook: Outlook, norm: int) -> Array:
+    """Return what each outcome would add to the variance of the average, if the steps were independent."""
+    return outlook.radius.frequencies * outlook.radius.jumps[:, norm] ** 2
 
 
 def _weakest_pull(outlook: Outlook) -> float:
     """Return the least eigenvalue of Ū's Jacobian for orthonormal features. Without risk it is at least 1 − α."""
     least = abs(np.linalg.eigvals(outlook.local.jacobian)).min()
-    return float(max(least * outlook.setting.problem.arrays().forgetting(outlook.setting.field.decay), 1e-300))
+    return float(max(least * outlook.setting.field.trace_forgetting, 1e-300))
 
 
-def _rare_states(outlook: Outlook, factor: float, state: int) -> Bottleneck:
-    field = outlook.setting.field
-    name = field.problem.chain.states[field.visited[state]]
+def _badly_scaled(outlook: Outlook, factor: float, gain: float) -> Bottleneck:
+    """Whitening under q makes a feature huge on a rare state, which can cost more than it gains."""
+    longest_if_white = (outlook.setting.field.psi**2).sum(axis=1).max()
+    whitening_helps = longest_if_white * _STANDS_OUT_IF_LONG < outlook.setting.longest_features / gain
+    whitened = "features.whitened" if whitening_helps else "features.whitened under even weights, not the chain's"
+    return Bottleneck(
+        factor,
+        "feature_scale",
+        f"The features are badly scaled or nearly dependent: a step that is safe for the largest is {factor:.1e} "
+        "times too small for the slowest direction. Rescale them to a like size, as features.chebyshev does, or "
+        f"whiten them with {whitened}.",
+    )
+
+
+def _how_rare(field: MeanField, state: int) -> str:
+    name = field.arrays.states[field.visited[state]]
+    return f"state {name}, which is visited once in {1 / field.q[state]:.1e} steps"
+
+
+def _slow_on_rare_states(field: MeanField, factor: float, state: int) -> Bottleneck:
     return Bottleneck(
         factor,
         "rare_states",
-        f"Rare states hold TD back: the value of state {name} matters, and it is visited once in "
-        f"{1 / field.q[state]:.1e} steps. Let such states share features with common ones, or draw the states evenly "
-        'with weights="uniform", which poses another equation.',
+        f"Rare states hold TD back: the slowest error lies mainly on states such as {_how_rare(field, state)}. "
+        f"Use fewer features, which such states share with common ones, or {_EVEN_WEIGHTS}.",
+    )
+
+
+def _large_on_rare_states(outlook: Outlook) -> Bottleneck:
+    field = outlook.setting.field
+    lengths = (field.features[field.visited] ** 2).sum(axis=1)
+    state = int(np.argmax(lengths))
+    is_rare = field.q[state] < _RARE / len(field.q)
+    return Bottleneck(
+        float(lengths[state] / (field.q @ lengths)) if is_rare else 1,
+        "rare_states",
+        f"Rare states force small steps, as the features are largest in {_how_rare(field, state)}. Use features that "
+        "are scaled to stay bounded there, such as features.chebyshev or features.tiles.",
+    )
+
+
+def _noisy_on_rare_states(field: MeanField, factor: float, state: int) -> Bottleneck:
+    return Bottleneck(
+        factor,
+        "rare_states",
+        f"Rare states carry the noise, most of all {_how_rare(field, state)}. "
+        f"Loosen the tolerance, or {_EVEN_WEIGHTS}.",
+    )
+
+
+def _rare_outcome(field: MeanField, factor: float, outcome: int) -> Bottleneck:
+    outcomes = field.outcomes
+    return Bottleneck(
+        factor,
+        "rare_outcome",
+        f"A rare costly outcome carries the noise: in state {field.arrays.states[outcomes.row[outcome]]}, the one of "
+        f"cost {outcomes.cost[outcome]:.3g} and probability {outcomes.probability[outcome]:.1e} must be drawn many "
+        "times. Use the measure without Sampled, which weighs every outcome at each step, or loosen the tolerance.",
+    )
+
+
+def _many_features(rank: int) -> Bottleneck:
+    return Bottleneck(
+        rank if rank >= _STANDS_OUT else 1,
+        "many_features",
+        f"There are {rank:,} coefficients, and each learns from only a share of the steps. Use fewer features.",
     )
 
 
 def _weak_pull(outlook: Outlook, factor: float) -> Bottleneck:
-    horizon = 1 / outlook.setting.norms.forgetting
-    problem = outlook.setting.problem
-    if factor > 3 * horizon:
+    stages = 1 / outlook.setting.norms.forgetting
+    discount = outlook.setting.field.discount
+    if factor > _WEAKER_THAN_THE_DISCOUNT * stages:
         return Bottleneck(
             factor,
             "nearly_unstable",
-            f"The solution is nearly unstable: its pull in one direction is {factor / horizon:.2g} times weaker than "
+            f"The solution is nearly unstable: its pull in one direction is {factor / stages:.2g} times weaker than "
             "the discount alone would leave it. Lower the discount or the risk aversion, or change the features.",
         )
+    ends_before_it_fades = stages * (1 - discount) < 1 / 2
+    finding = "Episodes are long" if ends_before_it_fades else f"The discount {show(discount)} is near 1"
     return Bottleneck(
         factor,
         "discount",
-        f"The discount {show(float(problem.discount))} is near 1: a value adds up about {horizon:.3g} stages, and "
-        "errors fade as slowly. Lower the discount, or loosen the tolerance.",
+        f"{finding}: a value adds up about {stages:.3g} stages, and errors fade as slowly. "
+        "Lower the discount, or loosen the tolerance.",
     )
 
 
 def _slow_mixing(outlook: Outlook, norm: int) -> Bottleneck:
-    local, norms = outlook.local, outlook.setting.norms
-    assert local.inverse is not None
-    from_mixing = norms.of_covariance(local.inverse @ local.noise.from_mixing @ local.inverse.T)[norm] ** 2
-    whole = outlook.radius.deviation[norm] ** 2
-    factor = float(whole / max(whole - from_mixing, 1e-14 * whole, 1e-300))
+    if_independent = _variance_by_event(outlook, norm).sum()
+    factor = float(outlook.radius.deviation[norm] ** 2 / if_independent) if if_independent else 1.0
     return Bottleneck(
         factor,
         "slow_mixing",
-        f"The chain mixes slowly: it rarely moves between some groups of states, which makes the variance "
-        f"{factor:.1e} times as large. Give each group features of its own, or draw the states afresh with weights=.",
+        "The chain mixes slowly: it stays long in some groups of states, so the updates are correlated, and their "
+        f"variance is {factor:.1e} times as large. Give each group features of its own, or {_EVEN_WEIGHTS}.",
     )

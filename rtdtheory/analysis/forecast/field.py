@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.errors import SolverError
+from rtdtheory.errors import InputError, SolverError
 from rtdtheory.numerics.linalg.basis import Basis, feature_basis
-from rtdtheory.numerics.linalg.systems import product, resolvent
-from rtdtheory.numerics.numbers import Array, scalar
+from rtdtheory.numerics.linalg.systems import resolvent
+from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
+from rtdtheory.problem_arrays import jacobian
 
+_WIDEST_EXPONENT = 70  # fourth powers of features and costs must stay within the floats
 _LEAST_WEIGHT = 1e-200  # a rarer state counts as never visited, as products of such weights leave the floats
 
 
@@ -22,21 +24,24 @@ class MeanField:
     """
 
     def __init__(self, problem: Problem, exact: bool = False) -> None:
-        self.problem = problem
+        self.arrays = arrays = problem.arrays(exact)
         self.exact = exact
-        self.rows = problem.arrays(exact).rows
-        self.outcomes = self.rows.outcomes
-        self.discount = scalar(problem.discount, exact)
-        self.decay = self.discount * scalar(problem.trace_decay, exact)
-        self.features = problem.arrays(exact).features
+        self.rows = arrays.rows
+        self.outcomes = arrays.outcomes
+        self.discount = arrays.discount
+        self.decay = arrays.decay
+        self.features = arrays.features
 
-        weights = problem.arrays(exact).q
+        weights = arrays.q
         if not exact:
             weights = np.where(weights < _LEAST_WEIGHT, 0, weights)
         self.visited = np.flatnonzero(weights > 0)
         self.q = weights[self.visited]
         self.transitions = self.between_states(self.outcomes.probability)
 
+        if not exact:
+            _require_ordinary_size("feature", abs(self.features[self.visited]).max())
+            _require_ordinary_size("cost", abs(self.outcomes.cost).max())
         self.basis = feature_basis(self.features, weights)
         if not exact:
             self.basis, self.gains = self._along_principal_axes(self.basis)
@@ -58,6 +63,11 @@ class MeanField:
             raise SolverError("The features' principal axes were not found. Scale the features to a like size.")
         gains = (singular * (work[0] / work[1])) ** 2
         return Basis(basis.functions @ axes, basis.to_coefficients @ axes), gains
+
+    @cached_property
+    def trace_forgetting(self) -> float:
+        """The share of the trace that is lost per step: 1 − λα, and more if episodes end."""
+        return self.arrays.forgetting(self.decay)
 
     @cached_property
     def _from_coefficients(self) -> Array:
@@ -89,7 +99,7 @@ class MeanField:
 
     def costs_to_go(self, x: Array) -> Array:
         """Return cost + α·(the value of the next state), for every outcome."""
-        return self.outcomes.cost + self.discount * self.outcomes.future(self.basis.functions @ x)
+        return self.arrays.costs_to_go(self.basis.functions @ x)
 
     def differences(self, x: Array) -> Array:
         """Return the mean of the temporal difference in each state."""
@@ -101,14 +111,22 @@ class MeanField:
 
     def slopes(self, x: Array) -> Array:
         """Return (I − αM)Ψ, the derivative of the differences on a piece that holds x."""
-        worst_case = self.between_states(self.rows.worst_cases(self.costs_to_go(x)))
-        return self.psi - self.discount * (worst_case @ self.psi)
+        worst_case = self.arrays.worst_case_matrix(self.basis.functions @ x)
+        return self.arrays.slopes(worst_case, self.basis.functions)[self.visited]
 
     def jacobian(self, slopes: Array) -> Array:
         """Return A = ΨᵀQ(I − λαP)⁻¹(I − αM)Ψ, the derivative of the mean update."""
-        return product(self.traces.T, slopes)
+        return jacobian(self.traces.T, slopes)
 
-    def eigenvalues(self, jacobian: Array) -> Array:
-        """Return those of the mean dynamics, per unit of Σγ, with the least real part first."""
+    def eigenvalues(self, matrix: Array) -> Array:
+        """Return those of the mean dynamics with this Jacobian, per unit of Σγ, with the least real part first."""
         root = np.sqrt(self.gains)
-        return np.sort_complex(np.linalg.eigvals(root[:, None] * jacobian * root))
+        return np.sort_complex(np.linalg.eigvals(root[:, None] * matrix * root))
+
+
+def _require_ordinary_size(what: str, largest: float) -> None:
+    if largest and abs(np.log10(largest)) > _WIDEST_EXPONENT:
+        raise InputError(
+            f"The largest {what} is {largest:.3g}, and TD's noise can be computed only within "
+            f"1e±{_WIDEST_EXPONENT}. Give the {what}s in other units."
+        )

@@ -13,9 +13,12 @@ from rtdtheory.numerics.numbers import Array
 
 _EXACT_STEP = Fraction(1, 10**40)  # of the largest cost to go
 _ROUNDING_OF_A_SOLUTION = 1e-12  # as a share of its values
-_LEAST_STEP = 1e-9  # as a share of the spread of a row's costs
-_LEAST_JUMP = 1e-5  # in a worst case's weight; a smaller one is lost in rounding
-_LOOSER_FOR_USERS = 100  # whose measures may hide a numerical solver
+_STEP = 1e-9  # as a share of the spread of a row's costs
+_LEAST_JUMP = 1e-5  # in a worst case's weight, as a share of the row's least probability
+_ROUNDING_OF_A_WEIGHT = 1e-13
+# A user's measure may hide a numerical solver.
+_USERS_STEP = 1e-5
+_USERS_LEAST_JUMP = 1e-3
 _SIDES = 4
 
 
@@ -49,24 +52,33 @@ def _exact_kinks(field: MeanField, costs: Array) -> Array:
 
 
 def _float_kinks(field: MeanField, costs: Array) -> Array:
-    """Try one random direction. Over the step, the bend of a curve shrinks with the step, and that of a kink stays."""
+    """Try one random direction. The change of slope across a curve shrinks with the step, and that at a kink stays."""
     outcomes = field.outcomes
-    looser = _LOOSER_FOR_USERS if field.rows.noise else 1
+    noisy = bool(field.rows.noise)
     direction = field.basis.functions @ _random_direction(field, np.random.default_rng(0))
     change = field.discount * outcomes.future(direction)
+    change = change - change[outcomes.first[outcomes.row]]  # a shift of the whole row bends nothing
+    largest_change = np.maximum.reduceat(abs(change), outcomes.first[:-1])
+    change = change / np.where(largest_change > 0, largest_change, 1)[outcomes.row]
 
-    def largest_in_row(per_outcome: Array) -> Array:
-        return np.maximum.reduceat(abs(per_outcome), outcomes.first[:-1])
-
+    # Costs are sized as the worst case weighs them, so that a huge and rare one does not make all the others tie.
+    weights = abs(field.rows.worst_cases(costs)) + outcomes.probability
+    size = outcomes.row_sums(weights * abs(costs))
     centred = costs - outcomes.row_sums(outcomes.probability * costs)[outcomes.row]
-    typical = float(np.sqrt(field.q @ largest_in_row(costs)[field.visited] ** 2)) or 1.0
-    rounding = _ROUNDING_OF_A_SOLUTION * np.maximum(largest_in_row(costs), typical)
-    step = rounding + _LEAST_STEP * looser**2 * largest_in_row(centred)
-    change = change * (step / np.maximum(largest_in_row(change), 1e-100))[outcomes.row]
+    rounding = _ROUNDING_OF_A_SOLUTION * np.maximum(size, field.q @ size[field.visited] or 1.0)
+    step = rounding + (_USERS_STEP if noisy else _STEP) * outcomes.row_sums(weights * abs(centred))
 
-    near = _bend(field, centred, change) / step
-    far = _bend(field, centred, 16 * change) / (16 * step)
-    return (near > _LEAST_JUMP * looser) & (near > far / 4)
+    def change_of_slope(step: Array) -> Array:
+        move = change * step[outcomes.row]
+        if noisy:  # such a measure's worst cases may come from differences, which step over a kink
+            return _bend(field, centred, move) / step
+        jump = field.rows.worst_cases(centred + move) - field.rows.worst_cases(centred - move)
+        return outcomes.row_sums(jump * change)
+
+    rarest = np.minimum.reduceat(outcomes.probability, outcomes.first[:-1])
+    least_jump = _USERS_LEAST_JUMP if noisy else np.maximum(_LEAST_JUMP * rarest, _ROUNDING_OF_A_WEIGHT)
+    near = change_of_slope(step)
+    return (near > least_jump) & (near > change_of_slope(16 * step) / 4)
 
 
 def _random_direction(field: MeanField, rng: np.random.Generator) -> Array:

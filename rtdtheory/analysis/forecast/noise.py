@@ -1,18 +1,14 @@
 """The long-run covariance of TD's update z·d̃ with the coefficients held still. docs/forecast.md derives it."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rtdtheory.analysis.forecast.field import MeanField
-from rtdtheory.errors import SolverError
-from rtdtheory.numerics.linalg.systems import product, resolvent
+from rtdtheory.analysis.forecast.poisson_equation import solve_poisson
+from rtdtheory.numerics.linalg.systems import product
 from rtdtheory.numerics.numbers import Array, zeros
 from rtdtheory.risk.plug_in import plug_in_noise
-
-# A chain that needs more moves than this to mix leaves floats under four digits of its Poisson equation.
-LONGEST_MEMORY = 1e12
 
 
 class UpdateNoise:
@@ -32,8 +28,8 @@ class UpdateNoise:
         self._carried = field.traces - field.q[:, None] * field.psi  # the part of E[z; state i] from earlier steps
         self._to_come = field.ahead(field.decay, self.differences)  # w
 
-        self.mixes_too_slowly = False  # for floats, so the covariance is too low
-        self._echo = self._echo_of_a_step()
+        # If the chain mixes too slowly for floats, the covariance is too low.
+        self._echo, self.mixes_too_slowly = self._echo_of_a_step()
 
     @cached_property
     def covariance(self) -> Array:
@@ -43,11 +39,10 @@ class UpdateNoise:
         along_the_trace = 2 * field.decay * (self._with_next_state @ self._to_come)
         second_moment = self._weighted_trace_moments(squares + along_the_trace)
         centring = np.outer(self.mean, self.mean / 2 + self._to_come @ self._carried)
-        return second_moment - centring - centring.T + self.from_mixing
+        return second_moment - centring - centring.T + self._from_mixing()
 
-    @cached_property
-    def from_mixing(self) -> Array:
-        """The part of Σ that is due to the chain's memory of its state."""
+    def _from_mixing(self) -> Array:
+        """Return the part of Σ that is due to the chain's memory of its state."""
         pull = self._to_come[:, None] * self.field.psi - self.mean
         one_way = product(self._echo.T, pull)
         return one_way + one_way.T
@@ -75,14 +70,14 @@ class UpdateNoise:
         by_the_chain = field.psi.T @ (response * self._echo).sum(axis=1) - mean_response @ self._echo.sum(axis=0)
         return by_the_trace + by_the_chain
 
-    def _echo_of_a_step(self) -> Array:
+    def _echo_of_a_step(self) -> tuple[Array, bool]:
         """Return, for each state, the covariance of one update with all later visits to that state.
 
         It solves the transposed Poisson equation of the chain with its restarts, up to a multiple of q.
         """
         field, outcomes = self.field, self.field.outcomes
-        if field.problem.weights is not None:  # each state is drawn afresh
-            return 0 * field.psi
+        if field.arrays.has_own_weights:  # each state is drawn afresh
+            return 0 * field.psi, False
         arriving = field.transitions.T @ field.q
         source = self._with_next_state.T @ field.traces - np.outer(arriving, self.mean)
         nodes, shares = field.visited, field.q
@@ -92,43 +87,6 @@ class UpdateNoise:
             nodes = np.append(nodes, outcomes.rows)
             shares = np.append(shares, ending)
             source = np.vstack([source, -source.sum(axis=0)])
-        transitions = field.problem.chain.graph.with_restarts(field.exact)[nodes][:, nodes]
-        return self._solve_poisson(transitions, shares, source)[: len(field.q)]
-
-    def _solve_poisson(self, transitions: Any, shares: Array, source: Array) -> Array:
-        """Return a y with y − Pᵀy = source, whose columns sum to 0.
-
-        Staying put is taken out first, so that a state that is rarely left costs no accuracy.
-        """
-        moves, leaving = _without_staying_put(transitions)
-        flow = shares * leaving
-        others = np.delete(np.arange(len(flow)), np.argmax(flow))  # y is 0 at the busiest node
-        solution = 0 * source
-        if not len(others):
-            return solution
-
-        backward = moves[others][:, others].T
-        right = np.column_stack([source, flow / flow.sum()])[others]
-        try:
-            solved = resolvent(backward, 1, right)
-            moves_to_mix = solved[:, -1].sum()
-            self.mixes_too_slowly = not self.field.exact and not 0 <= moves_to_mix < LONGEST_MEMORY
-        except (SolverError, RuntimeError):  # dense and sparse LU report a singular matrix so
-            self.mixes_too_slowly = True
-        if self.mixes_too_slowly:
-            solved = resolvent(backward, 1 - 1 / LONGEST_MEMORY, right)
-        solution[others] = solved[:, :-1] / leaving[others, None]
-        return solution
-
-
-def _without_staying_put(transitions: Any) -> tuple[Any, Array]:
-    """Return the chain that is seen only when it changes state, and each state's chance to do so."""
-    from scipy import sparse
-
-    if isinstance(transitions, np.ndarray):
-        moves = transitions - np.diag(transitions.diagonal())
-        leaving = moves.sum(axis=1)
-        return moves / np.where(leaving > 0, leaving, 1)[:, None], leaving
-    moves = transitions - sparse.diags_array(transitions.diagonal())
-    leaving = moves.sum(axis=1)
-    return (sparse.diags_array(1 / np.where(leaving > 0, leaving, 1)) @ moves).tocsr(), leaving
+        transitions = field.arrays.graph.with_restarts(field.exact)[nodes][:, nodes]
+        echo, too_slow = solve_poisson(transitions, shares, source)
+        return echo[: len(field.q)], too_slow

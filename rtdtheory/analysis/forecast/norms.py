@@ -47,7 +47,7 @@ class Norms:
 
     def __init__(self, field: MeanField) -> None:
         self._field = field
-        self.forgetting = field.problem.arrays().forgetting(field.discount)  # 1 − α
+        self.forgetting = field.arrays.forgetting(field.discount)  # 1 − α
         mean = field.q @ field.psi
         weighted = np.vstack([np.sqrt(field.q)[:, None] * (field.psi - mean), self.forgetting * mean])
         self._to_distance = np.asarray(np.linalg.qr(weighted, mode="r"))
@@ -71,9 +71,12 @@ class Norms:
         return self.root_mean_square(points - points.mean(axis=0)) * math.sqrt(len(points) / (len(points) - 1))
 
     def of_covariance(self, covariance: Array) -> Array:
-        """Return the root mean square of an error with this covariance."""
-        squares = np.sum((self._to_distance @ covariance) * self._to_distance), np.trace(covariance)
-        return np.sqrt(np.maximum(squares, 0))
+        """Return the root mean square of an error with this covariance.
+
+        If rounding has made a variance negative, its size is that of the rounding, and so it still counts.
+        """
+        of_distance = np.sum((self._to_distance @ covariance) * self._to_distance)
+        return np.sqrt(np.abs([of_distance, np.trace(covariance)]))
 
     def tolerance(self, x: Array, accuracy: Accuracy) -> Array:
         """Return the tolerances at the solution x.

@@ -29,10 +29,9 @@ _SHARE_OF_STABLE_STEP = 1 / 8  # a larger step would take much of the damping fr
 
 
 class Setting:
-    """A problem with what the forecast and the judge share: its mean field, norms, starts and wanted accuracy."""
+    """What the forecast and the judge share: a problem's mean field, norms, starts and wanted accuracy."""
 
     def __init__(self, problem: Problem, accuracy: Accuracy) -> None:
-        self.problem = problem
         self.accuracy = accuracy
         self.field = MeanField(problem)
         self.norms = Norms(self.field)
@@ -46,7 +45,7 @@ class Setting:
     @property
     def safe_step(self) -> float:
         """A step size at which even the longest trace does not overshoot."""
-        return 0.5 * self.problem.arrays().forgetting(self.field.decay) / self.longest_features
+        return 0.5 * self.field.trace_forgetting / self.longest_features
 
 
 class Outlook:

@@ -1,6 +1,7 @@
 """`forecast`: how fast does TD converge? It is answered from the model, with no simulation."""
 
-from dataclasses import dataclass, field, replace
+import dataclasses
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -20,7 +21,6 @@ from rtdtheory.numerics.linalg.systems import product, solve_linear, solve_regul
 from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, identity
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.results import Result
-from rtdtheory.risk.measures.sampled_measure import Sampled
 
 _EXACT_RISK = (
     "A measure that is not sampled has no noise of its own: each step uses the row's exact σ, and so the model. "
@@ -38,24 +38,54 @@ _TOO_SLOW = (
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Forecast(Result):
-    """What the model predicts of TD near the fixed point. An attribute is None where it does not exist."""
+    """What the model predicts of TD near the fixed point. An attribute is None where it does not exist.
+
+    Attributes
+    ----------
+    fixed_point : array
+        The coefficients that `solve` finds.
+    covariance : array
+        The limit of T·Cov(the mean of T iterates), with a row and a column for each feature.
+    reason : str
+        Why there is no covariance.
+    evidence : {"exact", "numerical", "estimated"}
+        The covariance is in fractions, in floats, or from random samples.
+    error : float
+        The values of the mean of T iterates are off by about error/√T, as a root mean square under q.
+    rates, frequencies : array
+        A mode of the mean dynamics falls as exp(−rate·Σγ), and turns by its frequency per unit of Σγ. The slowest
+        comes first.
+    largest_step : float
+        The mean dynamics are stable at any constant step size below it.
+    tolerance, absolute_tolerance : float
+        As in `verify`.
+    steps, draws : int
+        What `verify` needs to confirm the fixed point, over all its runs, and the outcomes that those steps draw.
+    noise_steps : int
+        The steps that it would need if there were no start to forget and no bias.
+    step_size : StepSizes
+        The schedule that `verify` uses.
+    cause, bottleneck : str
+        What holds TD back: as a word such as "feature_scale", and as a sentence with the fix.
+    notes : tuple of str
+    """
 
     fixed_point: Array | None = None
-    covariance: Array | None = None  # the limit of T·Cov(the mean of T iterates)
-    reason: str | None = None  # why there is no covariance
-    evidence: Literal["exact", "numerical", "estimated"] | None = None  # of the covariance
-    error: float | None = None  # the mean of T iterates is off by about error/√T in ‖·‖_q
-    rates: Array = field(default_factory=lambda: np.zeros(0))  # a mode falls as exp(−rate·Σγ); the slowest is first
-    frequencies: Array = field(default_factory=lambda: np.zeros(0))  # and turns by this angle per unit of Σγ
-    largest_step: float | None = None  # the mean dynamics are stable for any constant step below it
-    tolerance: float | None = None  # these two are `verify`'s
+    covariance: Array | None = None
+    reason: str | None = None
+    evidence: Literal["exact", "numerical", "estimated"] | None = None
+    error: float | None = None
+    rates: Array = dataclasses.field(default_factory=lambda: np.zeros(0))
+    frequencies: Array = dataclasses.field(default_factory=lambda: np.zeros(0))
+    largest_step: float | None = None
+    tolerance: float | None = None
     absolute_tolerance: float | None = None
-    steps: int | None = None  # that `verify` needs to confirm the fixed point, over all its runs
-    noise_steps: int | None = None  # those that it would need if there were no start to forget and no bias
-    draws: int | None = None  # the outcomes that `steps` steps draw
-    step_size: StepSizes | None = None  # that `verify` uses
+    steps: int | None = None
+    noise_steps: int | None = None
+    draws: int | None = None
+    step_size: StepSizes | None = None
     cause: Cause
-    bottleneck: str  # the cause in a sentence, with its fix
+    bottleneck: str
     notes: tuple[str, ...]
 
 
@@ -91,22 +121,29 @@ def forecast(
     """
     accuracy = Accuracy.read(relative_tolerance, absolute_tolerance)
     setting = Setting(require_problem(problem), accuracy)
+    notes = general_notes(problem)
     try:
         fixed_point = solve(problem, exact).coefficients
     except NoSolutionError as error:
-        return without_solution(problem, str(error))
+        return without_solution(str(error), notes)
 
     local = Linearisation(setting.field, setting.field.coordinates(as_floats(fixed_point)))
     outlook = Outlook(setting, local, setting.norms.tolerance(local.x, accuracy)) if local.stable else None
-    result = in_floats(setting, fixed_point, local, outlook)
-    return _in_fractions(problem, fixed_point, result) if exact and local.stable else result
+    result = in_floats(setting, fixed_point, local, outlook, notes)
+    if (covered := coverage(problem)).absorbed:
+        result = replace(result, cause="absorbed", bottleneck=covered.advice)
+    if exact and local.stable:
+        return _in_fractions(MeanField(problem, exact=True), fixed_point, replace(result, notes=notes))
+    return result
 
 
-def without_solution(problem: Problem, reason: str) -> Forecast:
-    return Forecast(reason=reason, cause="no_solution", bottleneck=reason, notes=general_notes(problem))
+def without_solution(reason: str, notes: tuple[str, ...]) -> Forecast:
+    return Forecast(reason=reason, cause="no_solution", bottleneck=reason, notes=notes)
 
 
-def in_floats(setting: Setting, fixed_point: Array, local: Linearisation, outlook: Outlook | None) -> Forecast:
+def in_floats(
+    setting: Setting, fixed_point: Array, local: Linearisation, outlook: Outlook | None, notes: tuple[str, ...]
+) -> Forecast:
     """Gather the forecast. There is an outlook if the fixed point is stable."""
     tolerance = setting.norms.tolerance(local.x, setting.accuracy)
     unstable = None if outlook is not None else instability(local)
@@ -119,7 +156,7 @@ def in_floats(setting: Setting, fixed_point: Array, local: Linearisation, outloo
         absolute_tolerance=float(tolerance[VALUES]),
         cause="unstable",
         bottleneck=f"{unstable} Lower the discount, the trace decay or the risk aversion, or change the features.",
-        notes=general_notes(setting.problem),
+        notes=notes,
     )
     if outlook is None:
         return result
@@ -138,7 +175,7 @@ def in_floats(setting: Setting, fixed_point: Array, local: Linearisation, outloo
         bottleneck=worst.sentence,
     )
     if len(local.kinks):
-        return replace(result, reason=_on_a_kink(setting.problem, local.kinks))
+        return replace(result, reason=_on_a_kink(setting.field, local.kinks))
     if local.noise.mixes_too_slowly:
         return replace(result, reason=_TOO_SLOW)
 
@@ -153,17 +190,15 @@ def in_floats(setting: Setting, fixed_point: Array, local: Linearisation, outloo
     )
 
 
-def _in_fractions(problem: Problem, fixed_point: Array, result: Forecast) -> Forecast:
+def _in_fractions(rational: MeanField, fixed_point: Array, result: Forecast) -> Forecast:
     """Replace the covariance. Fractions also have the last word on whether it exists."""
-    rational = MeanField(problem, exact=True)
     weighted = rational.psi.T * rational.q
     values = rational.features[rational.visited] @ fixed_point
     x = solve_regular(product(weighted, rational.psi), weighted @ values)
 
-    notes = general_notes(problem)
-    missing = replace(result, covariance=None, evidence=None, error=None, notes=notes)
+    missing = replace(result, covariance=None, evidence=None, error=None)
     if len(kinks := kinked_states(rational, x)):
-        return replace(missing, reason=_on_a_kink(problem, kinks))
+        return replace(missing, reason=_on_a_kink(rational, kinks))
     inverse = solve_linear(rational.jacobian(rational.slopes(x)), identity(len(x), exact=True))
     if inverse is None:
         return replace(missing, reason="The Jacobian at the fixed point is singular, so nothing pulls TD back to it.")
@@ -188,19 +223,15 @@ def instability(local: Linearisation) -> str:
     return f"The fixed point is unstable: the mean dynamics have the eigenvalue {eigenvalue:.3g} there.{sides}"
 
 
-def _on_a_kink(problem: Problem, states: Array) -> str:
+def _on_a_kink(field: MeanField, states: Array) -> str:
     return (
-        f"The fixed point lies on a kink: in the states {problem.chain.graph.name_states(states)} outcomes tie, and "
+        f"The fixed point lies on a kink: in the states {field.arrays.graph.name_states(states)} outcomes tie, and "
         "the worst case jumps as they part. No central limit theorem applies there. The rates and the steps are a "
         "guide, from the sides of the kink."
     )
 
 
 def general_notes(problem: Problem) -> tuple[str, ...]:
-    """Say where the result covers little, and where TD is not free of the model."""
-    covered = coverage(problem)
-    notes = [covered.advice] if covered.absorbed else []
-    rows = problem.arrays().rows
-    if not all(isinstance(block.measure, Sampled) for block in rows.blocks):
-        notes.append(_EXACT_RISK)
-    return tuple(notes)
+    """Say so if TD is not free of the model."""
+    uses_the_model = any(block.measure.estimator is None for block in problem.arrays().rows.blocks)
+    return (_EXACT_RISK,) if uses_the_model else ()

@@ -4,8 +4,6 @@ import os
 
 from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.learning.learner import Learner
-from rtdtheory.risk.measures.combinations import leaves
-from rtdtheory.risk.user.user_envelope import UserEnvelope
 
 LEAST_BUDGET = 2**14
 
@@ -18,6 +16,9 @@ _A_PROGRAM_A_STEP = 2**17
 _IF_RESCALING_HELPS = 2**27
 _UNLIKE = 10
 
+_GLIMPSES = 2**10  # in a default budget
+
+_CHEAP_DRAWS = 16
 _REST_POINT = 2**32
 _LEAST_FOR_REST_POINT = 2**24  # a fraction of a second
 
@@ -25,9 +26,8 @@ _LEAST_FOR_REST_POINT = 2**24  # a fraction of a second
 def default_budget(learner: Learner) -> int:
     if learner.compiled:
         return _COMPILED
-    measures = {id(measure): measure for measure in learner.sampler.measures}.values()
-    solves_programs = any(isinstance(leaf, UserEnvelope) for own in measures for leaf, _ in leaves(own))
-    return _A_PROGRAM_A_STEP if solves_programs else _PLAIN_PYTHON
+    solver_free = all(measure.traits.solver_free for measure in learner.sampler.measures)
+    return _PLAIN_PYTHON if solver_free else _A_PROGRAM_A_STEP
 
 
 def worthwhile_budget(learner: Learner, forecast: Forecast) -> int:
@@ -40,12 +40,15 @@ def worthwhile_budget(learner: Learner, forecast: Forecast) -> int:
 
 def glimpse(learner: Learner) -> int:
     """Return the steps that are run even if they cannot decide, for an estimate and to see a quick blow-up."""
-    return default_budget(learner) // 2**10
+    return default_budget(learner) // _GLIMPSES
 
 
-def rest_point_budget(budget: int | None) -> int:
-    """Its steps are cheap for every measure, so it has a budget of its own."""
-    return _REST_POINT if budget is None else max(budget, _LEAST_FOR_REST_POINT)
+def rest_point_budget(learner: Learner, budget: int | None) -> int:
+    """Its steps are cheap for every measure, unless each makes many draws. So it has a budget of its own."""
+    slowdown = max(1, learner.sampler.width // _CHEAP_DRAWS)
+    if budget is None:
+        return _REST_POINT // slowdown
+    return max(budget, _LEAST_FOR_REST_POINT // slowdown)
 
 
 def cores() -> int:

@@ -12,10 +12,12 @@ from rtdtheory.analysis.forecast.field import MeanField
 from rtdtheory.analysis.forecast.linearisation import inverse_or_none
 from rtdtheory.numerics.numbers import Array
 
-# Both are multiples of the largest size that a run is expected to reach.
+# These are multiples of the largest size that a run is expected to reach.
+_SUSPICIOUS = 10  # the mean dynamics are asked about a run this large
 BLOW_UP = 1e3  # a run this large has blown up
 _FOR_EVER = 1e30  # mean dynamics that get this large do not come back
 
+_MOST_SUSPECTS = 4
 _MOST_STEPS = 5000
 _PATIENCE = 200  # steps without a new record of size, after which the path is taken to be bounded
 _RECORD = 1.01
@@ -33,6 +35,41 @@ class Flow(NamedTuple):
     peak: float  # the largest ‖·‖_q on the way
     time_to_blow_up: float  # in units of Σγ
     end: Array
+
+
+class BlowUpWatch:
+    """Knows how large the runs from these starts may get. It asks the mean dynamics about those that get larger."""
+
+    def __init__(self, field: MeanField, starts: Array) -> None:
+        self._field = field
+        self._starts = starts
+        self._expected_size = float(np.linalg.norm(starts, axis=1).max())
+        self._flows: dict[int, Flow] = {}  # by the run from whose start they go
+
+    def allow(self, size: float) -> None:
+        """Note that a run can reach this ‖·‖_q without running away."""
+        self._expected_size = max(self._expected_size, size)
+
+    def blew_up(self, iterates: Array) -> bool:
+        return bool(np.linalg.norm(iterates, axis=1).max() > BLOW_UP * self._expected_size)
+
+    def escape(self, iterates: Array) -> Flow | None:
+        """Return mean dynamics that run away, if there are any from the starts of the runs that have grown."""
+        sizes = np.linalg.norm(iterates, axis=1)
+        for run in np.argsort(-sizes)[:_MOST_SUSPECTS].tolist():
+            if sizes[run] > _SUSPICIOUS * self._expected_size and self._flow(run).runs_away:
+                break
+        return next((flow for flow in self._flows.values() if flow.runs_away), None)
+
+    def flow_of_the_farthest(self, iterates: Array) -> Flow:
+        return self._flow(int(np.argmax(np.linalg.norm(iterates, axis=1))))
+
+    def _flow(self, run: int) -> Flow:
+        if run not in self._flows:
+            flow = self._flows[run] = follow(self._field, self._starts[run], self._expected_size)
+            if not flow.runs_away:
+                self.allow(flow.peak)
+        return self._flows[run]
 
 
 def follow(field: MeanField, start: Array, expected_size: float) -> Flow:

@@ -23,17 +23,28 @@ from rtdtheory.numerics.numbers import Array
 
 RestPoint = Literal["confirmed", "refuted", "open"]
 
-_FIRST_HORIZON = 2**12
+_FIRST_HORIZON = 2**8
 _BURN_IN = 10  # lifetimes of the trace, which starts at 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class RestTest:
-    """The evidence for the answer on the rest point."""
+    """The evidence for `verify`'s answer on the rest point.
+
+    Attributes
+    ----------
+    reason : str
+    distance : float or None
+        From the point under test to where the simulated mean update vanishes.
+    radius : float or None
+        Of the confidence region around that.
+    steps : int
+        Simulated with the coefficients held still, over all runs.
+    """
 
     reason: str
-    distance: float | None = None  # from the point to where the simulated mean update vanishes
-    radius: float | None = None  # of the confidence region around that
+    distance: float | None = None
+    radius: float | None = None
     steps: int = 0
 
 
@@ -66,7 +77,7 @@ class RestPointTest:
         solves = self._has_solution and bool(np.all(norms.of(self._x - self._local.x) < self._tolerance))
         if self._local.inverse is None:
             return left_open("The Jacobian is singular here, so the mean update gives no distance.", solves=solves)
-        burn_in = math.ceil(_BURN_IN / self._setting.problem.arrays().forgetting(self._setting.field.decay))
+        burn_in = math.ceil(_BURN_IN / self._setting.field.trace_forgetting)
         if RUNS * (burn_in + _FIRST_HORIZON) > budget:
             return left_open("The trace takes longer to build up than the budget allows.", solves=solves)
         try:
@@ -135,5 +146,8 @@ class RestPointTest:
         if answer == "refuted":
             return "With the coefficients held there, TD's mean update does not vanish."
         if needed >= RUNS * HORIZONS[-1]:
-            return "No budget would tell whether TD's mean update vanishes there, as it is too near the limit."
+            return (
+                "No budget would tell whether TD's mean update vanishes there: the point is too near the edge of the "
+                "tolerance, or the noise or the rounding is too large."
+            )
         return f"The updates are too noisy to tell whether their mean vanishes. That takes about {needed:.1e} steps."

@@ -9,24 +9,35 @@ from rtdtheory.equations.solution import solve
 from rtdtheory.errors import NoSolutionError, SolverError
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
-from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.measures.combinations import PerState
 from rtdtheory.risk.measures.distortions import Expectation
-from rtdtheory.risk.measures.sampled_measure import Sampled
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rival:
+    """The fixed point of a neighbouring equation.
+
+    Attributes
+    ----------
+    name : str
+        What the equation changes, such as "risk-neutral".
+    coefficients : array or None
+        None if no solution of it was found.
+    distance : float or None
+        From TD's estimate.
+    separated : bool
+        It is farther than the tolerance, with confidence. If not, this problem cannot tell the two equations apart.
+    """
+
     name: str
-    coefficients: Array | None  # None if its equation has no solution that was found
-    distance: float | None  # from the estimate
-    separated: bool  # it is farther than the tolerance, with confidence
+    coefficients: Array | None
+    distance: float | None
+    separated: bool
 
 
-def rivals(setting: Setting, estimate: Array, reach: float) -> tuple[Rival, ...]:
+def rivals(problem: Problem, setting: Setting, estimate: Array, reach: float) -> tuple[Rival, ...]:
     """Measure each rival against the estimate, given in coordinates. One within `reach` of it is not separated."""
     found = []
-    for name, rival in neighbours(setting.problem):
+    for name, rival in neighbours(problem):
         try:
             point = solve(rival).coefficients
         except (NoSolutionError, SolverError):
@@ -43,11 +54,5 @@ def neighbours(problem: Problem) -> Iterator[tuple[str, Problem]]:
         yield f"trace decay {other}", replace(problem, trace_decay=other)
     if problem.risk != Expectation():
         yield "risk-neutral", replace(problem, risk=Expectation())
-    if (base := _unsampled(problem.risk)) != problem.risk:
+    if (base := problem.risk.unsampled()) != problem.risk:
         yield "unsampled base measure", replace(problem, risk=base)
-
-
-def _unsampled(risk: RiskMeasure) -> RiskMeasure:
-    if isinstance(risk, PerState):
-        return PerState(tuple(map(_unsampled, risk.measures)))
-    return risk.base if isinstance(risk, Sampled) else risk

@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rtdtheory.analysis.forecast.bottleneck import bottleneck
+from rtdtheory.analysis.forecast.linearisation import Linearisation
 from rtdtheory.analysis.forecast.norms import VALUES
 from rtdtheory.analysis.forecast.outlook import HORIZONS, RUNS, Outlook, Setting, first_horizon
-from rtdtheory.analysis.verify import divergence, judge
+from rtdtheory.analysis.verify import judge
 from rtdtheory.analysis.verify.budgets import LEAST_BUDGET, glimpse
-from rtdtheory.analysis.verify.divergence import BLOW_UP, Flow
+from rtdtheory.analysis.verify.divergence import BlowUpWatch, Flow
 from rtdtheory.analysis.verify.ensemble import Ensemble
 from rtdtheory.analysis.verify.judge import Reading
 from rtdtheory.analysis.verify.solutions import Solutions
@@ -21,10 +22,10 @@ from rtdtheory.numerics.numbers import Array
 
 Verdict = Literal["converged", "refuted", "diverged", "inconclusive"]
 
-_SUSPICIOUS = 10  # times the expected size: the mean dynamics are asked about a run this large
-_MOST_SUSPECTS = 4
 _NEVER = 1e15  # a delay that holds the step size
 _NEAR = 1 / 4  # of the way between two solutions
+_OVERDUE = 32  # times the horizon that the model expects: from here on it has nothing to say of the budget
+_GIVE_UP = 1024  # likewise
 _MARGIN = 2  # between the steps that are likely to be needed and the budget that is advised
 
 _REASONS = {
@@ -33,6 +34,12 @@ _REASONS = {
     "diverged": "From at least one start the iterates blow up. So do the mean dynamics, so smaller steps are no cure.",
     "elsewhere": "TD settled away from the point, although that solves the equation. It has several solutions.",
     "split": "The runs settled on different solutions, so where TD ends depends on its start.",
+    "continuum": "A run settled on another solution, in a continuum of them, so where TD ends depends on its start.",
+    "not followed": "The mean dynamics run away from one of the starts, but the runs did not follow them.",
+    "overdue": (
+        "The runs have gone on far longer than the dynamics near the solution need, and have not settled on it. They "
+        "may be circling, or crawling where another worst case rules. The model names no budget that would settle it."
+    ),
     "bounded": "The iterates did not blow up, and neither do the mean dynamics from the start of the farthest run.",
 }
 
@@ -60,7 +67,9 @@ class Trial:
 
     def __post_init__(self) -> None:
         self._starts = self.setting.starts.draw(self.rng, RUNS)
-        self._flows: dict[int, Flow] = {}  # by the run from whose start they go
+        self._watch = BlowUpWatch(self.setting.field, self.setting.field.coordinates(self._starts))
+        if self.outlook is not None:
+            self._expect(self.outlook)
         self._earlier_steps = 0  # of ensembles that were given up
 
     @property
@@ -99,7 +108,7 @@ class Trial:
 
     def _look(self) -> End | StepSizes | None:
         """Return the end, or step sizes to start again with, or None to go on."""
-        if (escape := self._escape()) is not None:
+        if (escape := self._watch.escape(self.reading.iterates)) is not None:
             return self._watch_escape(escape)
         if self._blew_up():
             return self._smaller_steps()
@@ -109,33 +118,8 @@ class Trial:
 
     # Blow-ups
 
-    def _expected_size(self) -> float:
-        """Return the largest ‖·‖_q that a run is known to reach without running away."""
-        sizes = [*np.linalg.norm(self.setting.field.coordinates(self._starts), axis=1)]
-        sizes += [flow.peak for flow in self._flows.values() if not flow.runs_away]
-        if self.outlook is not None:
-            sizes.append(self.outlook.transient.peak[VALUES] + np.linalg.norm(self.outlook.local.x))
-        return float(max(sizes))
-
-    def _growth(self) -> Array:
-        return np.linalg.norm(self.reading.iterates, axis=1) / self._expected_size()
-
     def _blew_up(self) -> bool:
-        return self.ensemble.overflowed or self._growth().max() > BLOW_UP
-
-    def _flow(self, run: int) -> Flow:
-        if run not in self._flows:
-            start = self.setting.field.coordinates(self._starts[run])
-            self._flows[run] = divergence.follow(self.setting.field, start, self._expected_size())
-        return self._flows[run]
-
-    def _escape(self) -> Flow | None:
-        """Return mean dynamics that run away, if there are any from the starts of the runs that have grown."""
-        growth = self._growth()
-        for run in np.argsort(-growth)[:_MOST_SUSPECTS].tolist():
-            if growth[run] > _SUSPICIOUS and self._flow(run).runs_away:
-                break
-        return next((flow for flow in self._flows.values() if flow.runs_away), None)
+        return self.ensemble.overflowed or self._watch.blew_up(self.reading.iterates)
 
     def _watch_escape(self, escape: Flow) -> End | StepSizes | None:
         if self._blew_up():
@@ -143,7 +127,10 @@ class Trial:
         schedule = self.ensemble.schedule
         if self.own_schedule is None and schedule.delay < _NEVER:
             return replace(schedule, delay=_NEVER)
-        needed = self._steps_at(first_horizon(lambda horizon: schedule.total(float(horizon)) > escape.time_to_blow_up))
+        horizon = first_horizon(lambda horizon: schedule.total(float(horizon)) > escape.time_to_blow_up)
+        if self.ensemble.horizon > _OVERDUE * horizon:
+            return End("inconclusive", _REASONS["not followed"])
+        needed = self._steps_at(horizon)
         if needed > self.budget or self._budget_ends():
             return self._out_of_budget("The mean dynamics run away, but too slowly for the runs to show it.", needed)
         return None
@@ -160,14 +147,22 @@ class Trial:
         """No stable solution is known. The mean dynamics may run away, or find one, or circle."""
         if self.ensemble.steps < glimpse(self.learner) and not self._budget_ends():
             return None
-        flow = self._flow(int(np.argmax(self._growth())))
+        flow = self._watch.flow_of_the_farthest(self.reading.iterates)
         if flow.runs_away:
             return self._watch_escape(flow)
         solution = self.solutions.nearest(flow.end)
         if self.point is None or solution is None or not solution.stable:
             return End("inconclusive", _REASONS["bounded"])
-        self.outlook = Outlook(self.setting, solution, self.tolerance)
+        return self._turn_to(solution)
+
+    def _turn_to(self, solution: Linearisation) -> StepSizes:
+        """Expect the runs at another stable solution, and return the step sizes to start again with."""
+        self._expect(Outlook(self.setting, solution, self.tolerance))
         return self.own_schedule or self._default_schedule()
+
+    def _expect(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        self._watch.allow(float(outlook.transient.peak[VALUES] + np.linalg.norm(outlook.local.x)))
 
     def _follow_strays(self, outlook: Outlook) -> End | StepSizes | None:
         """A run that is not where the model expects it may have found another solution."""
@@ -176,16 +171,20 @@ class Trial:
         misses = (norms.of(averages - outlook.local.x) / expected).max(axis=1)
         if misses.max() <= 1:
             return None
-        other = self.solutions.nearest(averages[np.argmax(misses)])
-        if other is None or other is outlook.local or not other.stable:
+        stray = averages[np.argmax(misses)]
+        other = self.solutions.nearest(stray)
+        if other is None or other is outlook.local:
+            return None
+        if other.inverse is None and np.all(norms.of(stray - other.x) < self.tolerance):
+            return End("inconclusive", _REASONS["continuum"])
+        if not other.stable:
             return None
 
         near = _NEAR * np.linalg.norm(other.x - outlook.local.x)
         at_the_other = np.linalg.norm(averages - other.x, axis=1) < near
         at_the_first = np.linalg.norm(averages - outlook.local.x, axis=1) < near
         if at_the_other.all():
-            self.outlook = Outlook(self.setting, other, self.tolerance)
-            return self.own_schedule or self._default_schedule()
+            return self._turn_to(other)
         if at_the_other.any() and np.all(at_the_other | at_the_first):
             return End("inconclusive", _REASONS["split"])
         return None
@@ -219,16 +218,20 @@ class Trial:
     def _stop_if_hopeless(self, outlook: Outlook) -> End | None:
         assert self.point is not None
         schedule = self.ensemble.schedule
+        if self.ensemble.steps < glimpse(self.learner) and not self._budget_ends():
+            return None
+        horizon = judge.horizon_to_decide(outlook, schedule, self.point, with_luck=False)
+        least_horizon = judge.horizon_to_decide(outlook, schedule, self.point, with_luck=True)
+        expected = max(horizon, outlook.horizon_needed(schedule))
+        if self.ensemble.horizon > (_OVERDUE if self._budget_ends() else _GIVE_UP) * expected:
+            return End("inconclusive", _REASONS["overdue"])
+
         if self._budget_ends():
             stop = "The budget ended first."
-        elif self.ensemble.steps < glimpse(self.learner):
-            return None
-        elif self._steps_at(judge.horizon_to_decide(outlook, schedule, self.point, with_luck=True)) > self.budget:
+        elif self._steps_at(least_horizon) > self.budget:
             stop = f"The forecast says that {self.budget:.1e} steps cannot suffice, so the runs were stopped early."
         else:
             return None
-
-        horizon = judge.horizon_to_decide(outlook, schedule, self.point, with_luck=False)
         if horizon <= self.ensemble.horizon:
             cause = "The runs have not settled as the dynamics near the solution predict."
         elif self.own_schedule is not None and horizon > 4 * outlook.horizon_needed(outlook.schedule):

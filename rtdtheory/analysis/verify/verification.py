@@ -1,8 +1,8 @@
 """`verify`: does simulated TD land on the fixed point?"""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,35 +22,78 @@ from rtdtheory.equations.solution import solve
 from rtdtheory.errors import InputError, NoSolutionError
 from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.steps import StepSizes
-from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_count, read_seed
+from rtdtheory.numerics.numbers import Array, ArrayInput, Count, NumberLike, Seed, as_floats, read_count, read_seed
 from rtdtheory.problem import Conditions, Problem, conditions, require_problem
 from rtdtheory.results import Result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Verification(Result):
-    """Two statistical answers. Distances are √(Var_q e + (1 − α)²(E_q e)²) for an error e in the values."""
+    """Two statistical answers on a point: whether TD lands on it, and whether its mean update vanishes there.
 
-    verdict: Verdict  # what TD itself was seen to do
+    An error e in the values has the distance √(Var_q e + (1 − α)²(E_q e)²).
+
+    Attributes
+    ----------
+    verdict : {"converged", "refuted", "diverged", "inconclusive"}
+        What TD itself was seen to do.
+    reason : str
+    rest_point : {"confirmed", "refuted", "open"}
+        Whether TD's mean update vanishes at the target.
+    rest_test : RestTest
+        The evidence for that.
+    fixed_point : array or None
+        What `solve` finds, if anything.
+    target : array or None
+        The point under test: the fixed point, unless another was given.
+    estimate : array
+        The mean over the runs of each one's average over its second half.
+    distance : float or None
+        From the estimate to the target.
+    radius, confidence : float
+        The region around the estimate that noise can account for, and its level.
+    drift : float
+        How far the estimate has yet to move, by the model. It is infinite if there is no stable solution to move to.
+    tolerance : float
+        For the distance.
+    value_error : float or None
+        ‖Φ(estimate − target)‖_q, in the units of the values.
+    absolute_tolerance : float
+        For that.
+    rivals : tuple of Rival
+    states, states_covered : int
+        All states, and those that TD keeps visiting. The answers say nothing of the others.
+    runs, steps : int
+        The runs of TD, and their steps in all.
+    budget_needed : int or None
+        If the verdict is inconclusive, roughly the budget that would settle it, if any would.
+    step_size : StepSizes
+    forecast : Forecast
+    conditions : Conditions
+        How the problem stands to the paper's theorems.
+    notes : tuple of str
+    """
+
+    verdict: Verdict
     reason: str
-    rest_point: RestPoint  # whether TD's mean update vanishes at the target
-    rest_test: RestTest  # the evidence for that
-    fixed_point: Array | None  # what `solve` finds, if anything
-    target: Array | None  # the point under test: the fixed point, unless another was given
-    estimate: Array  # the mean over the runs of each one's average over its second half
-    distance: float | None  # from the estimate to the target
-    radius: float  # of the confidence region around the estimate
+    rest_point: RestPoint
+    rest_test: RestTest
+    fixed_point: Array | None
+    target: Array | None
+    estimate: Array
+    distance: float | None
+    radius: float
     confidence: float
-    drift: float  # how far the estimate has yet to move, by the model; infinite if it has nowhere to settle
+    drift: float
     tolerance: float
-    value_error: float | None  # ‖Φ(estimate − target)‖_q, in the units of the values
-    absolute_tolerance: float  # for that
+    value_error: float | None
+    absolute_tolerance: float
     rivals: tuple[Rival, ...]
     states: int
-    states_covered: int  # those that TD keeps visiting; the answers say nothing of the others
+    states_covered: int
     runs: int
-    steps: int  # of TD, in all
-    budget_needed: int | None  # if inconclusive, roughly the budget that would settle it, if any would
+    steps: int
+    budget_needed: int | None
     step_size: StepSizes
     forecast: Forecast
     conditions: Conditions
@@ -66,15 +109,15 @@ class _Solved(NamedTuple):
 
 def verify(
     problem: Problem,
-    seed: Any = 0,
-    target: Any = None,
+    seed: Seed = 0,
+    target: ArrayInput | None = None,
     *,
     exact: bool = False,
     relative_tolerance: NumberLike = 0.01,
     absolute_tolerance: NumberLike | None = None,
-    budget: int | None = None,
+    budget: Count | None = None,
     step_size: StepSizes | None = None,
-    threads: int | None = None,
+    threads: Count | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Verification:
     """Test by simulation whether TD lands on the fixed point, and whether its mean update vanishes there.
@@ -127,27 +170,28 @@ def verify(
     field, norms = setting.field, setting.norms
     learner = Learner(problem)
     covered = coverage(problem)
+    notes = prediction.general_notes(problem)
     solved = _solve(problem, exact)
 
     if solved.fixed_point is None:
         local = outlook = None
         point = None if target is None else field.coordinates(target)
         tolerance = norms.tolerance(0 * field.gains if point is None else point, accuracy)
-        forecast = prediction.without_solution(problem, solved.notes[-1])
+        forecast = prediction.without_solution(solved.notes[-1], notes)
     else:
         local = Linearisation(field, field.coordinates(as_floats(solved.fixed_point)))
         target = as_floats(solved.fixed_point) if target is None else target
         point = field.coordinates(target)
         tolerance = norms.tolerance(local.x, accuracy)
         outlook = Outlook(setting, local, tolerance) if local.stable else None
-        forecast = prediction.in_floats(setting, solved.fixed_point, local, outlook)
-    solutions = Solutions(setting, local, solved.unique, tolerance)
+        forecast = prediction.in_floats(setting, solved.fixed_point, local, outlook, notes)
+    solutions = Solutions(problem, setting, local, solved.unique, tolerance)
 
     if target is None or point is None:
         rest = left_open("There is no point to test.")
     else:
         test = RestPointTest(setting, target, solutions.nearest(point), tolerance)
-        rest = test.run(learner, for_rest_point, budgets.rest_point_budget(budget), threads)
+        rest = test.run(learner, for_rest_point, budgets.rest_point_budget(learner, budget), threads)
 
     trial = Trial(
         setting=setting,
@@ -169,6 +213,7 @@ def verify(
         end = end._replace(reason=f"{cause} {end.reason}")
     if covered.absorbed:
         end, rest = _nothing_positive(end, rest, covered)
+        forecast = replace(forecast, cause="absorbed", bottleneck=covered.advice)
 
     reading = trial.reading
     distance = None if point is None else norms.of(reading.estimate - point)
@@ -188,7 +233,7 @@ def verify(
         tolerance=float(tolerance[DISTANCE]),
         value_error=None if distance is None else float(distance[VALUES]),
         absolute_tolerance=float(tolerance[VALUES]),
-        rivals=() if end.verdict == "diverged" else rivals(setting, reading.estimate, reach),
+        rivals=() if end.verdict == "diverged" else rivals(problem, setting, reading.estimate, reach),
         states=covered.total,
         states_covered=covered.covered,
         runs=RUNS,
@@ -197,11 +242,11 @@ def verify(
         step_size=trial.ensemble.schedule,
         forecast=forecast,
         conditions=solved.conditions,
-        notes=(*solved.notes, *prediction.general_notes(problem), *_unvisited(trial)),
+        notes=(*solved.notes, *notes, *_notes_on_the_runs(trial)),
     )
 
 
-def _read_target(problem: Problem, given: Any) -> Array:
+def _read_target(problem: Problem, given: ArrayInput) -> Array:
     target = as_floats(problem.read_coefficients(given, "target"))
     if abs(target).max() > 1e100:
         raise InputError("target has a coefficient beyond 1e100, where TD overflows. Give a nearer point.")
@@ -212,9 +257,9 @@ def _solve(problem: Problem, exact: bool) -> _Solved:
     try:
         solution = solve(problem, exact)
     except NoSolutionError as error:
-        standing = conditions(problem, exact)
+        paper_conditions = conditions(problem, exact)
         missing = str(error) if problem.discount == 1 else "No solution of the projected equation was found."
-        return _Solved(None, False, standing, (*standing.notes, missing))
+        return _Solved(None, False, paper_conditions, (*paper_conditions.notes, missing))
     return _Solved(solution.coefficients, solution.unique, solution.conditions, solution.notes)
 
 
@@ -227,12 +272,12 @@ def _nothing_positive(end: End, rest: RestAnswer, covered: Coverage) -> tuple[En
     return end, rest
 
 
-def _unvisited(trial: Trial) -> list[str]:
+def _notes_on_the_runs(trial: Trial) -> Iterator[str]:
+    if trial.own_schedule not in (None, trial.ensemble.schedule):
+        yield "The step sizes that were given blew up, though the mean dynamics do not. The verdict is on smaller ones."
     q = trial.setting.field.q
-    rare = int(np.sum(q * trial.ensemble.horizon < 1))
-    if not rare:
-        return []
-    return [
-        f"A run was too short to expect a visit to {rare:,} of the {len(q):,} states that the verdict covers. Errors "
-        "are weighted by how often a state is visited, so the estimate may be far off on those."
-    ]
+    if rare := int(np.sum(q * trial.ensemble.horizon < 1)):
+        yield (
+            f"A run was too short to expect a visit to {rare:,} of the {len(q):,} states that the verdict covers. "
+            "Errors are weighted by how often a state is visited, so the estimate may be far off on those."
+        )

@@ -300,3 +300,58 @@ def test_the_command(cli):
 def test_bad_options_are_refused(options):
     with pytest.raises(rt.InputError):
         rt.forecast(DEMO, **options)
+
+
+@pytest.mark.parametrize("changes", [{"features": DEMO.features * 1e-160}, {"chain": rt.Chain([[0.25] * 4] * 4, 1e99)}])
+def test_sizes_that_would_leave_the_floats_are_refused(changes):
+    with pytest.raises(rt.InputError, match="other units"):
+        rt.forecast(replace(DEMO, **changes))
+
+
+def test_a_huge_rare_cost_makes_no_kink_and_a_rare_tie_makes_one():
+    rows = [[(0.4, 0, 0), (0.6 - 1e-12, 1, 1), (1e-12, 0, 1e10)], [(0.5, 0, 0), (0.5, 1, 1)]]
+    apart = rt.Problem(rt.Chain.from_outcomes(rows), rt.Sampled(rt.CVaR(tail=0.5), 2), discount=0.5)
+    assert rt.forecast(apart).reason is None
+    rows = [[(1 - F(1, 10**9), 0, 1), (F(1, 10**9), 1, 1)], [("1/2", 0, 0), ("1/2", 0, 2)]]  # both values are 2
+    tie = rt.Problem(rt.Chain.from_outcomes(rows), [rt.CVaR(tail=0.5), CLASSICAL], discount="1/2")
+    assert "kink" in rt.forecast(tie).reason
+
+
+def test_a_users_measure_has_its_kinks_found_too():
+    risk = rt.from_function(lambda p, v: (p @ v + v.max()) / 2)
+    assert "kink" in rt.forecast(rt.Problem(rt.Chain(HALVES, [1, 1]), risk, discount=0.5)).reason
+    assert rt.forecast(rt.Problem(rt.Chain(HALVES, [1, 2]), risk, discount=0.5)).reason is None
+
+
+@pytest.mark.parametrize("ring", [False, True])
+def test_a_large_chain_has_the_variance_of_its_lumped_form(ring):
+    """Each state of one half moves to the other with chance 1/10. A ring within the halves may mix slowly too."""
+    size, rng = 3000, np.random.default_rng(0)
+    half = size // 2
+    within = (np.arange(size)[:, None] + [1, -1]) % half if ring else rng.integers(half, size=(size, 2))
+    rows = [
+        [(0.45, side * half + j, side) for j in within[i]] + [(0.1, (1 - side) * half + i % half, side)]
+        for i in range(size)
+        for side in [i // half]
+    ]
+    problem = rt.Problem(rt.Chain.from_outcomes(rows), MEAN, np.ones(size), discount=0)
+    assert rt.forecast(problem).covariance[0, 0] == pytest.approx(0.9 / 0.1 / 4)
+
+
+def test_advice_is_not_what_is_already_so():
+    rows = [[(0.3, min(i + 1, 39), i), (0.6, max(i - 1, 0), i), (0.1, i, i)] for i in range(40)]
+    chain, risk = rt.Chain.from_outcomes(rows), rt.Sampled(rt.Semideviation(beta=0.5), 4)
+    white = rt.features.whitened(rt.features.chebyshev(40, 4), chain)
+    result = rt.forecast(rt.Problem(chain, risk, white, discount=0.9))
+    assert result.cause == "rare_states" and "state 39" in result.bottleneck and "whiten" not in result.bottleneck
+
+
+def test_a_problem_without_noise_is_not_said_to_mix_slowly():
+    line = rt.Chain.from_outcomes([[(1, min(i + 1, 49), 1, i == 49)] for i in range(50)], start=np.eye(50)[0])
+    result = rt.forecast(rt.Problem(line, MEAN, rt.features.chebyshev(50, 1), discount=1, trace_decay=1))
+    assert result.cause == "discount" and "Episodes are long" in result.bottleneck
+
+
+def test_an_absorbed_model_is_pointed_to_episodic():
+    result = rt.forecast(rt.Problem(rt.Chain([[0.5, 0.5], [0, 1]], [5, 0]), PAPER, discount=0.5))
+    assert result.cause == "absorbed" and "episodic()" in result.bottleneck

@@ -194,3 +194,23 @@ def test_a_slice_of_the_hard_calibration(seed):
     assert "refuted" not in answers(true)
     false = rt.verify(problem, seed, wrong_point(problem, solutions[0], true, seed), budget=SHORT)
     assert not {"converged", "confirmed"} & set(answers(false))
+
+
+def test_a_continuum_of_solutions_names_no_budget():
+    # The worst half of the outcomes is to stay at no cost or to end at cost 1, so every value from 1 up solves it.
+    chain = rt.Chain.from_outcomes([[(0.5, 0, 0), (0.5, 0, 1, True)]])
+    result = rt.verify(rt.Problem(chain, rt.CVaR(tail=0.5), discount=1))
+    assert (result.verdict, result.budget_needed) == ("inconclusive", None)
+    assert "continuum" in result.reason and result.steps < SHORT
+
+
+def test_a_blow_up_that_the_runs_do_not_show_names_no_budget():
+    chain = rt.Chain.from_outcomes([[(0.25, 1, -1), (0.75, 1, 1, True)], [(0.75, 0, 1), (0.25, 1, 1, True)]])
+    result = rt.verify(rt.Problem(chain, rt.CVaR(tail=0.25), [1, 2], discount=1, trace_decay=1))
+    assert (result.verdict, result.budget_needed) == ("inconclusive", None) and result.steps < 2**24
+
+
+def test_a_note_says_when_the_steps_that_were_given_are_replaced():
+    replaced = rt.verify(DEMO, step_size=rt.StepSizes(initial=100, power=0))
+    assert replaced.verdict == "converged" and "step sizes that were given" in replaced.notes[-1]
+    assert rt.verify(DEMO, step_size=replaced.step_size).notes == ()
