@@ -8,27 +8,46 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from proofs_checks import strategies
-    from proofs_checks.case import Case
-    from proofs_checks.comparisons import AtMost, Equal
+    from proofs_checks.core.case import Case
+    from proofs_checks.core.comparisons import AtMost, Equal
+    from proofs_checks.engine.check_results import CheckReport, CheckRow, Counterexample
+    from proofs_checks.engine.statement import Statement
+    from proofs_checks.engine.statement_data import Twin
     from proofs_checks.pytest_support import as_tests
-    from proofs_checks.runner import check
-    from proofs_checks.schedules import decide_schedule
-    from proofs_checks.statement import Statement, Twin
+    from proofs_checks.schedules import ScheduleDecision, decide_schedule
     from proofs_checks.statements import STATEMENTS
+    from proofs_checks.suite import check
 
 __all__ = [
-    "STATEMENTS", "AtMost", "Case", "Equal", "Statement", "Twin", "as_tests", "check", "decide_schedule", "strategies",
-]  # fmt: skip
+    "STATEMENTS",
+    "AtMost",
+    "Case",
+    "CheckReport",
+    "CheckRow",
+    "Counterexample",
+    "Equal",
+    "ScheduleDecision",
+    "Statement",
+    "Twin",
+    "as_tests",
+    "check",
+    "decide_schedule",
+    "strategies",
+]
 
 _HOMES = {
     "STATEMENTS": "statements",
-    "AtMost": "comparisons",
-    "Case": "case",
-    "Equal": "comparisons",
-    "Statement": "statement",
-    "Twin": "statement",
+    "AtMost": "core.comparisons",
+    "Case": "core.case",
+    "CheckReport": "engine.check_results",
+    "CheckRow": "engine.check_results",
+    "Counterexample": "engine.check_results",
+    "Equal": "core.comparisons",
+    "ScheduleDecision": "schedules",
+    "Statement": "engine.statement",
+    "Twin": "engine.statement_data",
     "as_tests": "pytest_support",
-    "check": "runner",
+    "check": "suite",
     "decide_schedule": "schedules",
 }
 

@@ -5,9 +5,16 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from rtdtheory.cli.console import Parser, escape_missing_characters
 from rtdtheory.errors import InputError, RtdError
+
+if TYPE_CHECKING:
+    from proofs_checks.engine.check_results import CheckReport
+
+_INTERRUPTED = 130  # the shell's status for Ctrl-C
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -28,31 +35,52 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(flags: argparse.Namespace) -> int:
-    from proofs_checks import results, runner, statements
+    # These load slowly, and `--help` needs none of them.
+    from proofs_checks import statements, suite
+    from proofs_checks.engine import check_results
+    from proofs_checks.engine.check_run import CheckRun
 
-    out, rows = sys.stdout, []
+    output = sys.stdout
+    rows = []
     with redirect_stdout(sys.stderr):  # what a user's measure prints is no part of the result
         chosen = statements.select(flags.only)
-        run = runner.Run.read(flags.risk, flags.seed, flags.thorough).sampled(flags.samples)
+        run = CheckRun.read(flags.risk, flags.seed, flags.thorough).sampled(flags.samples)
         if not flags.json:
-            print(results.HEADER, file=out, flush=True)
-        for row in run.rows(chosen):
+            print(check_results.HEADER, file=output, flush=True)
+        for row in suite.rows_in_order(run, chosen):
             rows.append(row)
             if not flags.json:
-                print(results.table_line(row), file=out, flush=True)
+                print(check_results.table_line(row), file=output, flush=True)
     report = run.report(rows)
-    print(results.to_json(report) if flags.json else f"\n{results.summary(report)}", flush=True)
+    print(_to_json(report) if flags.json else f"\n{check_results.summary(report)}", flush=True)
     return 0 if report.passed else 1
 
 
+def _to_json(report: "CheckReport") -> str:
+    """A case becomes an object with a key for each of its fields."""
+    from rtdtheory.cli.as_json import as_json
+
+    rows = []
+    for row in report:
+        found = row.counterexample
+        if found is not None:
+            row = replace(row, counterexample=replace(found, case=vars(found.case)))
+        rows.append(row)
+    return as_json(replace(report, rows=tuple(rows)))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
     escape_missing_characters()
     try:
         return _run(_parser().parse_args(argv))
-    except (RtdError, KeyboardInterrupt) as error:
-        print("proofs_checks: " + (" ".join(str(error).split()) or "interrupted"), file=sys.stderr)
-        return 130 if isinstance(error, KeyboardInterrupt) else 2 if isinstance(error, InputError) else 1
-    except BrokenPipeError:
+    except KeyboardInterrupt:
+        print("proofs_checks: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except RtdError as error:
+        print("proofs_checks: " + " ".join(str(error).split()), file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:  # the reader has gone, and Python would complain again when it flushes at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
 

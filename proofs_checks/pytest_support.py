@@ -1,19 +1,38 @@
 """One pytest test for each statement, for a user's own suite."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from proofs_checks import statements
-from proofs_checks.results import NOT_APPLICABLE
-from proofs_checks.statement import Statement
+from proofs_checks.core.subject import MeasureOrText
+from proofs_checks.engine.check_results import NOT_APPLICABLE
+from proofs_checks.engine.statement import Statement
+from rtdtheory.numerics.numbers import Count
 
 
 def as_tests(
-    risk: Any = None, seed: int = 0, *, only: str | Iterable[str] | None = None, thorough: bool = False
+    risk: MeasureOrText | None = None,
+    seed: Count = 0,
+    *,
+    only: str | Iterable[str] | None = None,
+    thorough: bool = False,
 ) -> Callable[[Statement], None]:
-    """Return a parametrised test. Give it a name that pytest collects: `test_theory = as_tests(my_measure)`.
+    """Make a pytest test of each statement, for your own suite. A row that does not apply is skipped.
 
-    A row that does not apply is skipped.
+    Parameters
+    ----------
+    risk, seed, only, thorough
+        As for `check`.
+
+    Returns
+    -------
+    callable
+        A test with the statements as its parameter. Give it a name that pytest collects.
+
+    Examples
+    --------
+    In a test file:
+
+    >>> test_theory = pc.as_tests(rt.CVaR(tail="1/2"), only="axioms")
     """
     import pytest
 

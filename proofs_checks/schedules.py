@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import rtdtheory as rt
 
 
-class Schedule(NamedTuple):
+class ScheduleDecision(NamedTuple):
     """The parts of Assumption 1. Each is True, False, or None if it is undecided or depends on a parameter."""
 
     vanishes: bool | None  # (i): γ_t > 0 and γ_t → 0
@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
         return _every(self)
 
 
-def decide_schedule(schedule: Any) -> Schedule:
+def decide_schedule(schedule: Any) -> ScheduleDecision:
     """Decide Assumption 1 for a `StepSizes`, or for a function that maps a sympy symbol t = 0, 1, ... to γ_t."""
     import sympy
 
@@ -34,15 +34,15 @@ def decide_schedule(schedule: Any) -> Schedule:
     halves = [gamma.subs(t, 2 * t + odd) for odd in (0, 1)] if gamma.has((-1) ** t) else [gamma]
     branches = [half.subs(t, x) for half in halves]
     if not all(_is_tame(branch, x) for branch in branches):
-        return Schedule(None, None, None, None)
+        return ScheduleDecision(None, None, None, None)
     positive = _every(half.is_positive for half in halves)
     if not positive:
         refuted = positive is False or any(gamma.subs(t, k).is_positive is False for k in range(20))
-        return Schedule(False if refuted else None, None, None, None)
+        return ScheduleDecision(False if refuted else None, None, None, None)
     vanishes = _every(_exponent(branch, x, x).is_extended_positive or _limit(branch, x).is_zero for branch in branches)
     summable, squares = (_every(_converges(branch**power, x) for branch in branches) for power in (1, 2))
     diverges = None if summable is None else not summable
-    return Schedule(vanishes, diverges, squares, _varies_slowly(branches, x, diverges) if vanishes else None)
+    return ScheduleDecision(vanishes, diverges, squares, _varies_slowly(branches, x, diverges) if vanishes else None)
 
 
 def _formula(schedule: Any, t: Any) -> Any:

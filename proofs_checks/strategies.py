@@ -12,10 +12,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 import rtdtheory as rt
-from proofs_checks import effort, subject
-from proofs_checks.case import Case, changed, rationals
-from proofs_checks.comparisons import NotApplicable
-from proofs_checks.model import Model
+from proofs_checks.core import effort, subject
+from proofs_checks.core.case import Case, changed, rationals
+from proofs_checks.core.comparisons import NotApplicable
 
 __all__ = ["cases", "chains", "distributions", "features", "measures", "problems", "rows", "vectors"]
 
@@ -125,17 +124,21 @@ def problems(draw: st.DrawFn, risk: Any = None, *, condition: str | None = None,
 
 def discount_within(case: Case, risk: Any, condition: str | None, reach: Fraction) -> Fraction:
     """Return a short fraction near `reach` times the greatest discount that the condition allows."""
-    try:
-        if condition:
-            effort.require_affordable(risk, len(case.P))
-        kappa = Model(case, subject.fit(risk, case)).kappa if condition else 0
-    except (rt.RtdError, NotApplicable):  # the claim meets this again, and reports it with the whole case
-        kappa = 0
+    kappa = _kappa_at_most(case, risk) if condition else 0
     limit, denominator = (1 + float(kappa)) ** -_EXPONENTS[condition], 2
     wanted = Fraction(limit) * reach
     while abs(wanted.limit_denominator(denominator) - wanted) > limit * min(reach, 1 - reach) / 4:
         denominator *= 2
     return wanted.limit_denominator(denominator)
+
+
+def _kappa_at_most(case: Case, risk: rt.RiskMeasure) -> Any:
+    try:
+        effort.require_affordable(risk, len(case.P))
+        found = subject.distortion(subject.fit(risk, case), rt.Chain(case.P, 0))
+    except (rt.RtdError, NotApplicable):  # the claim meets this again, and reports it with the whole case
+        return 0
+    return found.value + (found.accuracy or 0)
 
 
 def measures(*, curved: bool = True) -> st.SearchStrategy[rt.RiskMeasure]:

@@ -5,7 +5,8 @@ from importlib import import_module
 from types import MappingProxyType
 
 import rtdtheory as rt
-from proofs_checks.statement import Statement
+from proofs_checks.engine import registry
+from proofs_checks.engine.statement import Statement
 
 MODULES = (
     "axioms",
@@ -38,25 +39,33 @@ MODULES = (
     "errata_claims",
     "errata_hypotheses",
     "errata_misprints",
-    "gallery",
+    "gallery_facts",
 )
 
 _BY_MODULE = {module: import_module(f"{__name__}.{module}").STATEMENTS for module in MODULES}
 STATEMENTS: Mapping[str, Statement] = MappingProxyType(
     {statement.name: statement for listed in _BY_MODULE.values() for statement in listed}
 )
+registry.register(STATEMENTS.values())
 
 
 def select(only: str | Iterable[str] | None) -> list[Statement]:
     """Return the statements named in full, up to a hyphen, or by their module. Commas may separate names."""
     if only is None:
         return list(STATEMENTS.values())
-    given = only if isinstance(only, Iterable) and not isinstance(only, str) else [only]
-    chosen: list[Statement] = []
-    for word in ",".join(map(str, given)).split(","):
-        key = "-".join(word.lower().replace("_", " ").split())
-        found = [statement for name, statement in STATEMENTS.items() if f"{name}-".startswith(f"{key}-")]
-        if not (found := found or _BY_MODULE.get(key.replace("-", "_"), [])):
-            raise rt.InputError(f"There is no statement {word!r:.60}. Choose axioms, or from {', '.join(STATEMENTS)}.")
-        chosen += found
+    is_a_list = isinstance(only, Iterable) and not isinstance(only, str)
+    text = ",".join(map(str, only)) if is_a_list else str(only)
+    chosen = {statement for word in text.split(",") for statement in _named_by(word)}
     return [statement for statement in STATEMENTS.values() if statement in chosen]
+
+
+def _named_by(word: str) -> list[Statement]:
+    """Capitals do not count, and a space or an underscore is a hyphen. A row's name goes before a module's."""
+    key = "-".join(word.lower().replace("_", " ").split())
+    by_name = [statement for name, statement in STATEMENTS.items() if name == key or name.startswith(f"{key}-")]
+    if by_name:
+        return by_name
+    module = key.replace("-", "_")
+    if module in _BY_MODULE:
+        return list(_BY_MODULE[module])
+    raise rt.InputError(f"There is no statement {word!r:.60}. Choose axioms, or from {', '.join(STATEMENTS)}.")

@@ -5,13 +5,12 @@ from contextlib import suppress
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import subject
-from proofs_checks.case import Case, changed
-from proofs_checks.comparisons import Equal
-from proofs_checks.model import size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case, changed
+from proofs_checks.core.comparisons import Equal, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import rows
-from rtdtheory.risk.measures.combinations import leaves
 
 
 def _with_an_impossible_outcome(case: Case) -> Case:
@@ -28,7 +27,7 @@ def impossible_outcomes_do_not_count(case: Case, risk: Any) -> Iterator[Equal]:
     """The library drops such outcomes before it calls a user's code, so that code is also called directly."""
     p, label, scale = case.p, "σ(v) = σ(w), as they differ only where p is 0", size(case.v)
     yield Equal(subject.value(risk, p, case.v), subject.value(risk, p, case.w), label, scale=scale)
-    for leaf, _ in leaves(risk):
+    for leaf, _ in subject.parts(risk):
         if (code := subject.formula(leaf)) is not None:
             with suppress(rt.InputError):  # code that takes log p, say, need not be defined here
                 low, high = (subject.call_formula(leaf, code, p, costs) for costs in (case.v, case.w))

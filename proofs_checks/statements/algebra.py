@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from proofs_checks import identities
-from proofs_checks.case import Case
-from proofs_checks.comparisons import Equal
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
+from proofs_checks.support import identities
 
 
 def identical(case: Case, _: Any) -> Equal:

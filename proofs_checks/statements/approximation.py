@@ -7,15 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import subject
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import problems
+from proofs_checks.support.case_model import CaseModel
 
 
-def _within(model: Model, share: Any) -> AtMost:
+def _within(model: CaseModel, share: Any) -> AtMost:
     tabular = replace(model.problem, features=None)
     v = subject.exactly_if_possible(model.risk, lambda exact: rt.solve(tabular, exact)).values
     error, best = model.squared_norm(model.solution.values - v), model.squared_norm(v - model.L @ v)
@@ -23,13 +24,13 @@ def _within(model: Model, share: Any) -> AtMost:
 
 
 def near_the_best_fit(case: Case, risk: Any) -> AtMost:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     model.require_td0_condition(model.upward)
     return _within(model, 1 - case.discount**2 * (1 + model.upward))
 
 
 def is_the_best_fit(case: Case, risk: Any) -> AtMost:
-    return _within(Model(case, risk), 1)
+    return _within(CaseModel(case, risk), 1)
 
 
 STATEMENTS = (

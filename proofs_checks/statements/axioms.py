@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 import rtdtheory as rt
-from proofs_checks import coherence
-from proofs_checks.case import Case, changed
-from proofs_checks.coherence import edges, without_w
-from proofs_checks.comparisons import Equal, NotApplicable
-from proofs_checks.model import size
-from proofs_checks.statement import Claim, Statement, Twin
+from proofs_checks.core.case import Case, changed, without_w
+from proofs_checks.core.comparisons import Equal, NotApplicable, size
+from proofs_checks.core.subject import value
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Claim, Twin
 from proofs_checks.strategies import cases, fractions, rows
-from proofs_checks.subject import value
+from proofs_checks.support import coherence
+from proofs_checks.support.coherence import edges
 
 
 def law_invariance(case: Case, risk: Any) -> Equal:

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 
 import rtdtheory as rt
 from proofs_checks import oracles
-from proofs_checks.case import Case
-from proofs_checks.coherence import without_w
-from proofs_checks.comparisons import Equal
-from proofs_checks.model import size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case, without_w
+from proofs_checks.core.comparisons import Equal, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, fractions, rows
 
 

@@ -9,15 +9,16 @@ from fractions import Fraction
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import identities
-from proofs_checks.case import Case, changed
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case, changed
+from proofs_checks.core.comparisons import AtMost, Equal, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, chains, fractions
+from proofs_checks.support import identities
+from proofs_checks.support.case_model import CaseModel
 
 
-def _monotone(model: Model, *, with_traces: bool = True) -> Iterator[Comparison]:
+def _monotone(model: CaseModel, *, with_traces: bool = True) -> Iterator[Relation]:
     v, w, alpha = model.case.v, model.case.w, model.discount
     h, change, scale = v - w, model.sigma(v) - model.sigma(w), size(v, w) ** 2
     drift, variance = change - model.P @ h, model.P @ (h * h) - (model.P @ h) ** 2
@@ -32,12 +33,12 @@ def _monotone(model: Model, *, with_traces: bool = True) -> Iterator[Comparison]
         yield AtMost(lost**2, alpha**2 * chi_square / room * neutral**2, "the loss of monotonicity", scale=scale**2)
 
 
-def monotone(case: Case, risk: Any) -> Iterator[Comparison]:
-    return _monotone(Model(case, risk))
+def monotone(case: Case, risk: Any) -> Iterator[Relation]:
+    return _monotone(CaseModel(case, risk))
 
 
-def monotone_whatever_the_trace_decay(case: Case, risk: Any) -> Iterator[Comparison]:
-    return _monotone(Model(changed(case, trace_decay=Fraction(1)), risk), with_traces=False)
+def monotone_whatever_the_trace_decay(case: Case, risk: Any) -> Iterator[Relation]:
+    return _monotone(CaseModel(changed(case, trace_decay=Fraction(1)), risk), with_traces=False)
 
 
 def identity(case: Case, _: Any) -> Equal:

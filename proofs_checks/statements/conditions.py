@@ -5,9 +5,10 @@ from fractions import Fraction
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks.case import Case
-from proofs_checks.comparisons import Equal
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, fractions
 
 

@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost, Equal, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import problems
+from proofs_checks.support.case_model import CaseModel
 
 
-def _D(model: Model, v: Any) -> Any:
+def _D(model: CaseModel, v: Any) -> Any:
     return model.library(rt.operators.project, model.library(rt.operators.bellman, v))
 
 
-def _contracts(model: Model, squared_modulus: Any) -> AtMost:
+def _contracts(model: CaseModel, squared_modulus: Any) -> AtMost:
     v, w = model.case.v, model.case.w
     after, before = model.squared_norm(_D(model, v) - _D(model, w)), model.squared_norm(v - w)
     return AtMost(
@@ -23,8 +24,8 @@ def _contracts(model: Model, squared_modulus: Any) -> AtMost:
     )
 
 
-def unique_solution(case: Case, risk: Any) -> Iterator[Comparison]:
-    model = Model(case, risk)
+def unique_solution(case: Case, risk: Any) -> Iterator[Relation]:
+    model = CaseModel(case, risk)
     model.require_td0_condition(model.kappa)
     projected = model.L @ model.T(case.v)
     yield model.same(_D(model, case.v), projected, "D as defined by (7) and (8)", size(case.v, case.cost))
@@ -40,7 +41,7 @@ def unique_solution(case: Case, risk: Any) -> Iterator[Comparison]:
 
 
 def contracts_by_the_discount(case: Case, risk: Any) -> AtMost:
-    return _contracts(Model(case, risk), case.discount**2)
+    return _contracts(CaseModel(case, risk), case.discount**2)
 
 
 STATEMENTS = (

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import rtdtheory as rt
-from proofs_checks import simulation
-from proofs_checks.case import Case, changed
-from proofs_checks.comparisons import AtMost, NotApplicable
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case, changed
+from proofs_checks.core.comparisons import AtMost, NotApplicable
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
+from proofs_checks.support import simulation
 from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.runs import GROUP, Runs
 

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import oracles, subject
-from proofs_checks.case import Case
-from proofs_checks.comparisons import Equal
-from proofs_checks.model import Model
-from proofs_checks.statement import Statement, Twin
+from proofs_checks import oracles
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import chains
+from proofs_checks.support.case_model import CaseModel
 
 
-def _sides(model: Model) -> tuple[Any, Any]:
+def _sides(model: CaseModel) -> tuple[Any, Any]:
     """κ⁺ and κ⁻ from σ(±e_j), for every outcome of every row."""
 
     def of_row(state: int) -> tuple[Any, Any]:
@@ -30,7 +32,7 @@ def _sides(model: Model) -> tuple[Any, Any]:
 
 
 def as_defined(case: Case, risk: Any) -> Iterator[Equal]:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     upward, downward = _sides(model)
     routes, scale = [model.distortion], 1 / case.P[case.P > 0].min()
     if risk.traits.has_envelope and risk.traits.polyhedral:
@@ -46,7 +48,7 @@ def as_defined(case: Case, risk: Any) -> Iterator[Equal]:
 
 
 def upward_alone(case: Case, risk: Any) -> Equal:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     return Equal(model.distortion.value, _sides(model)[0])
 
 

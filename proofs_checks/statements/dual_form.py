@@ -4,18 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import subject
-from proofs_checks.case import Case
-from proofs_checks.coherence import without_w
-from proofs_checks.comparisons import AtMost, Comparison, Equal, NotApplicable
-from proofs_checks.model import size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case, without_w
+from proofs_checks.core.comparisons import AtMost, Equal, NotApplicable, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import rows
 from rtdtheory.risk.envelope import Envelope
-from rtdtheory.risk.measures.combinations import leaves
 
 
-def attained(case: Case, risk: Any) -> Iterator[Comparison]:
+def attained(case: Case, risk: Any) -> Iterator[Relation]:
     p, v, w, scale = case.p, case.v, case.w, size(case.v, case.w) * subject.gradient_slack(risk)
     mu = subject.worst_case(risk, p, v)
     yield Equal(mu.sum(), 1, "the worst case μ sums to 1", scale=subject.gradient_slack(risk))
@@ -34,7 +32,7 @@ def _maximum(case: Case, risk: Any) -> tuple[Any, float]:
     """The greatest mean over the measure's constraints, which share no code with its values; and its error."""
     if not risk.traits.has_envelope:
         raise NotApplicable("The measure has no envelope.")
-    if any(draws > 4 for _, draws in leaves(risk)):
+    if any(draws > 4 for _, draws in subject.parts(risk)):
         raise NotApplicable("The envelope has a block for every sample, so it is built only for up to 4 draws.")
     envelope = Envelope(risk, case.p)
     best = subject.exactly_if_possible(

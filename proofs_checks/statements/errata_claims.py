@@ -6,24 +6,24 @@ from typing import Any
 
 import rtdtheory as rt
 from proofs_checks import oracles
-from proofs_checks.case import Case, changed, rationals
-from proofs_checks.comparisons import AtMost, Equal
-from proofs_checks.errata import COIN, HALF, erratum
-from proofs_checks.model import Model
+from proofs_checks.core.case import Case, changed, rationals
+from proofs_checks.core.comparisons import AtMost, Equal
+from proofs_checks.support.case_model import CaseModel
+from proofs_checks.support.errata import COIN, HALF, erratum
 
 _SEMIDEVIATION = oracles.semideviation(1)
 
 
 def _neutral_solution(case: Case, trace_decay: Any) -> Any:
     """Solve ΦᵀQP̄(I − αP)Φr = ΦᵀQP̄c, with none of the library."""
-    model, phi = Model(changed(case, trace_decay=F(trace_decay)), None), case.features
+    model, phi = CaseModel(changed(case, trace_decay=F(trace_decay)), None), case.features
     weights = (phi.T * model.q) @ model.P_bar
     return oracles.inverse(weights @ (phi - case.discount * case.P @ phi)) @ weights @ case.cost
 
 
 def _solutions(case: Case, expected: dict[Any, list[F]]) -> Iterator[Equal]:
     for trace_decay, r in expected.items():
-        solved = Model(changed(case, trace_decay=F(trace_decay)), rt.Expectation()).solution.coefficients
+        solved = CaseModel(changed(case, trace_decay=F(trace_decay)), rt.Expectation()).solution.coefficients
         yield Equal([_neutral_solution(case, trace_decay), solved], [r, r], f"r* for λ = {trace_decay}")
 
 
@@ -49,11 +49,11 @@ def _with_the_extra_discount(case: Case) -> Any:
 
 def extra_discount(case: Case, _: Any) -> Iterator[Equal]:
     yield Equal(_with_the_extra_discount(case), F(380, 39), "the zero of the printed temporal difference")
-    yield Equal(Model(case, rt.Expectation()).solution.values, 20, "the solution of (52)")
+    yield Equal(CaseModel(case, rt.Expectation()).solution.values, 20, "the solution of (52)")
 
 
 def extra_discount_is_harmless(case: Case, _: Any) -> Equal:
-    return Equal(Model(case, rt.Expectation()).solution.values, _with_the_extra_discount(case))
+    return Equal(CaseModel(case, rt.Expectation()).solution.values, _with_the_extra_discount(case))
 
 
 def _variance(case: Case, r: int) -> Any:
@@ -80,7 +80,7 @@ def _tail_and_printed_bound(case: Case) -> list[Any]:
 
 def _null_direction(case: Case) -> list[Any]:
     """The squared distance of r and s, before and after a step."""
-    model = Model(case, rt.Expectation())
+    model = CaseModel(case, rt.Expectation())
     r, s = (model.library(rt.operators.iterate, start, step_size="1/10", steps=1)[1] for start in (case.r, case.s))
     return [(case.r - case.s) @ (case.r - case.s), (r - s) @ (r - s)]
 

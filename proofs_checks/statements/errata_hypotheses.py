@@ -6,10 +6,10 @@ from typing import Any
 
 import rtdtheory as rt
 from proofs_checks import oracles
-from proofs_checks.case import Case, rationals
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.errata import HALF, erratum
-from proofs_checks.model import Model
+from proofs_checks.core.case import Case, rationals
+from proofs_checks.core.comparisons import AtMost, Equal, Relation
+from proofs_checks.support.case_model import CaseModel
+from proofs_checks.support.errata import HALF, erratum
 
 # One state, c = 1 and α = ½, so r* = 2 and the temporal difference is r/2 − 1.
 _ONE_STATE = Case(P=[[1]], cost=[1], features=[[1]], discount=HALF, trace_decay=HALF)
@@ -24,7 +24,7 @@ def _sides_of_11(case: Case) -> list[Any]:
 
 
 def _zeros_of_U(case: Case) -> list[Any]:
-    model = Model(case, rt.Expectation())
+    model = CaseModel(case, rt.Expectation())
     return [r for r in ([2, 0], [2, 1], [3, 0]) if not model.library(rt.operators.U, r).any()]
 
 
@@ -45,9 +45,9 @@ def _biased(case: Case) -> Any:
     return _last_iterate(case, lambda t: F(6, t + 6), bias=1)
 
 
-def needs_both_assumptions(case: Case, _: Any) -> Iterator[Comparison]:
+def needs_both_assumptions(case: Case, _: Any) -> Iterator[Relation]:
     """z < 4/3 and |d| ≤ 1, so steps that sum to ¼ never pass 1/3. With ξ = 1 the zero of d is 3."""
-    yield Equal(Model(case, rt.Expectation()).solution.coefficients, 2, "r*")
+    yield Equal(CaseModel(case, rt.Expectation()).solution.coefficients, 2, "r*")
     yield AtMost(_stalled(case), F(1, 3), "the iterate after 40 steps of 2^−(t+3)")
     yield AtMost(abs(_biased(case) - 3), F(1, 1000), "the distance from 3 after 40 steps with ξ = 1")
 
@@ -62,7 +62,7 @@ def _limit_with_summable_steps(case: Case) -> Any:
 
 
 def _projected_iterate(case: Case) -> Any:
-    model, r = Model(case, rt.Expectation()), case.Y[0]
+    model, r = CaseModel(case, rt.Expectation()), case.Y[0]
     for t in range(20):
         moved = r - model.library(rt.operators.U, [r])[0] / (t + 2)
         r = case.Y[abs(case.Y - moved).argmin()]

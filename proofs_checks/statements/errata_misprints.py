@@ -5,12 +5,12 @@ from fractions import Fraction as F
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import identities
-from proofs_checks.case import Case, changed
-from proofs_checks.comparisons import Equal
-from proofs_checks.errata import COIN, HALF, erratum
-from proofs_checks.model import Model
-from proofs_checks.statement import Statement
+from proofs_checks.core.case import Case, changed
+from proofs_checks.core.comparisons import Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.support import identities
+from proofs_checks.support.case_model import CaseModel
+from proofs_checks.support.errata import COIN, HALF, erratum
 
 
 def _misprint(name: str, number: str, says: str, step: Any, slip: dict[str, Any], off_by: str) -> Statement:
@@ -30,8 +30,8 @@ def _misprint(name: str, number: str, says: str, step: Any, slip: dict[str, Any]
 
 def _distances(case: Case) -> list[Any]:
     """The distance to the solution of (6), before and after a step of (40) from the solution of (41)."""
-    model = Model(case, rt.Expectation())
-    one_step = Model(changed(case, trace_decay=F(0)), rt.Expectation()).solution.coefficients
+    model = CaseModel(case, rt.Expectation())
+    one_step = CaseModel(changed(case, trace_decay=F(0)), rt.Expectation()).solution.coefficients
     path = model.library(rt.operators.iterate, model.solution.coefficients, step_size="1/100", steps=1)
     return list(abs(path - one_step)[:, 0])
 

@@ -6,9 +6,10 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import fractions
 
 

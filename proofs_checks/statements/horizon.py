@@ -6,22 +6,23 @@ from typing import Any
 from hypothesis import strategies as st
 
 import rtdtheory as rt
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost, Equal, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, chains, fractions
+from proofs_checks.support.case_model import CaseModel
 
 
-def _gap(model: Model, v: Any) -> AtMost:
+def _gap(model: CaseModel, v: Any) -> AtMost:
     """ρ_{0,T} is T + 1 steps from 0, and each step contracts the greatest entry by α."""
     stages = model.case.horizon + 1
     distance = abs(model.library(rt.operators.finite_horizon, stages) - v).max()
     return AtMost(distance, model.discount**stages * abs(v).max(), "‖ρ_{0,T} − v‖∞ ≤ α^(T+1)‖v‖∞", scale=size(v))
 
 
-def tends_to_the_value(case: Case, risk: Any) -> Iterator[Comparison]:
-    model, nested = Model(case, risk), case.cost
+def tends_to_the_value(case: Case, risk: Any) -> Iterator[Relation]:
+    model, nested = CaseModel(case, risk), case.cost
     v = model.solution.values
     for _ in range(case.horizon):
         nested = model.T(nested)
@@ -31,7 +32,7 @@ def tends_to_the_value(case: Case, risk: Any) -> Iterator[Comparison]:
 
 
 def tends_to_the_mean(case: Case, risk: Any) -> AtMost:
-    return _gap(Model(case, risk), Model(case, rt.Expectation()).solution.values)
+    return _gap(CaseModel(case, risk), CaseModel(case, rt.Expectation()).solution.values)
 
 
 STATEMENTS = (

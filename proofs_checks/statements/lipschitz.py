@@ -6,46 +6,47 @@ from typing import Any
 import numpy as np
 
 import rtdtheory as rt
-from proofs_checks import subject
-from proofs_checks.case import Case, show
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case, show
+from proofs_checks.core.comparisons import AtMost, Equal, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import chains
+from proofs_checks.support.case_model import CaseModel
 
 
-def _bounded(model: Model, image: Any, factor: Any, label: str) -> AtMost:
+def _bounded(model: CaseModel, image: Any, factor: Any, label: str) -> AtMost:
     """‖image‖²_q ≤ factor·‖w − v‖²_q."""
     v, w = model.case.v, model.case.w
     label, scale = f"{label}, with κ = {show(model.kappa)}", size(v, w) ** 2
     return AtMost(model.squared_norm(image), factor * model.squared_norm(w - v), label, scale=scale)
 
 
-def _change(model: Model) -> Any:
+def _change(model: CaseModel) -> Any:
     return model.sigma(model.case.w) - model.sigma(model.case.v)
 
 
-def lipschitz(case: Case, risk: Any) -> Iterator[Comparison]:
-    model = Model(case, risk)
+def lipschitz(case: Case, risk: Any) -> Iterator[Relation]:
+    model = CaseModel(case, risk)
     yield Equal(model.sigma(case.v), model.risks(case.v), "σ(P, v) is each row's risk", scale=size(case.v))
     yield _bounded(model, _change(model), 1 + model.kappa, "(10) squared")
 
 
 def nonexpansive(case: Case, risk: Any) -> AtMost:
-    return _bounded(model := Model(case, risk), _change(model), 1, "")
+    return _bounded(model := CaseModel(case, risk), _change(model), 1, "")
 
 
 def near_linear(case: Case, risk: Any) -> AtMost:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     return _bounded(model, _change(model) - case.P @ (case.w - case.v), model.kappa**2, "(11) squared")
 
 
 def near_linear_by_the_upward_side(case: Case, risk: Any) -> AtMost:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     return _bounded(model, _change(model) - case.P @ (case.w - case.v), model.upward**2, "")
 
 
-def _worst_cases(model: Model, v: Any) -> Any:
+def _worst_cases(model: CaseModel, v: Any) -> Any:
     return np.array([subject.worst_case(model.measure(i), p, v) for i, p in enumerate(model.P)])
 
 
@@ -54,20 +55,20 @@ def mean_value(case: Case, risk: Any) -> Iterator[AtMost]:
 
     So it is the mean under some mixture of the two, which is in the envelope: row i of M.
     """
-    model, h, scale = Model(case, risk), case.w - case.v, size(case.v, case.w) * subject.gradient_slack(risk)
+    model, h, scale = CaseModel(case, risk), case.w - case.v, size(case.v, case.w) * subject.gradient_slack(risk)
     change = _change(model)
     yield AtMost(_worst_cases(model, case.v) @ h, change, "M(v)(w − v) ≤ σ(w) − σ(v)", scale=scale)
     yield AtMost(change, _worst_cases(model, case.w) @ h, "σ(w) − σ(v) ≤ M(w)(w − v)", scale=scale)
 
 
 def mean_value_at_an_end(case: Case, risk: Any) -> Equal:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     return Equal(_change(model), _worst_cases(model, case.v) @ (case.w - case.v))
 
 
-def jensen(case: Case, risk: Any) -> Iterator[Comparison]:
+def jensen(case: Case, risk: Any) -> Iterator[Relation]:
     """The steps of (13), for the M that is worst at v and for h = w. They need only κ⁺."""
-    model, h, scale = Model(case, risk), case.w, size(case.w) ** 2 * subject.gradient_slack(risk)
+    model, h, scale = CaseModel(case, risk), case.w, size(case.w) ** 2 * subject.gradient_slack(risk)
     M, q = _worst_cases(model, case.v), model.q
     yield AtMost(model.squared_norm(M @ h), q @ M @ h**2, "‖Mh‖² ≤ Σ q_i m_ij h_j²", scale=scale)
     yield AtMost(q @ M @ h**2, (1 + model.upward) * (q @ case.P @ h**2), "m_ij ≤ (1 + κ⁺)p_ij", scale=scale)
@@ -75,7 +76,7 @@ def jensen(case: Case, risk: Any) -> Iterator[Comparison]:
 
 
 def jensen_with_even_weights(case: Case, risk: Any) -> AtMost:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     image = _worst_cases(model, case.v) @ case.w
     return AtMost(image @ image, (1 + model.upward) * (case.w @ case.w))
 

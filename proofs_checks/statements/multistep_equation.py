@@ -5,22 +5,23 @@ from fractions import Fraction
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import subject
-from proofs_checks.case import Case, changed
-from proofs_checks.comparisons import Equal
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case, changed
+from proofs_checks.core.comparisons import Equal, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import problems
+from proofs_checks.support.case_model import CaseModel
 
 
-def _residual(model: Model, r: Any) -> Any:
+def _residual(model: CaseModel, r: Any) -> Any:
     v = model.case.features @ r
     return model.L @ model.P_bar @ (v - model.T(v))
 
 
 def same_zeros(case: Case, risk: Any) -> Iterator[Equal]:
     """The residual of (41) lies in the range of Φ, where ΦᵀQ is one to one, and ΦᵀQ maps it to Ū."""
-    model, phi, r = Model(case, risk), case.features, case.r
+    model, phi, r = CaseModel(case, risk), case.features, case.r
     model.require_td_lambda_condition()
     direction, scale = model.library(rt.operators.U_bar, r), size(phi) * size(phi @ r, case.cost)
     yield Equal(direction, phi.T @ (model.q * _residual(model, r)), "Ū(r) = ΦᵀQ × the residual of (41)", scale=scale)
@@ -31,8 +32,8 @@ def same_zeros(case: Case, risk: Any) -> Iterator[Equal]:
 
 
 def same_zeros_as_for_one_step(case: Case, risk: Any) -> Equal:
-    one_step = Model(changed(case, trace_decay=Fraction(0)), risk).solution.coefficients
-    return Equal(Model(case, risk).U_bar(one_step), 0)
+    one_step = CaseModel(changed(case, trace_decay=Fraction(0)), risk).solution.coefficients
+    return Equal(CaseModel(case, risk).U_bar(one_step), 0)
 
 
 STATEMENTS = (

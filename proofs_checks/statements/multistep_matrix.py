@@ -5,16 +5,16 @@ from typing import Any
 
 import rtdtheory as rt
 from proofs_checks import oracles
-from proofs_checks.case import Case
-from proofs_checks.coherence import without_w
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.model import Model
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case, without_w
+from proofs_checks.core.comparisons import AtMost, Equal, Relation
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, chains, fractions
+from proofs_checks.support.case_model import CaseModel
 
 
-def properties(case: Case, _: Any) -> Iterator[Comparison]:
-    model = Model(case, rt.Expectation())
+def properties(case: Case, _: Any) -> Iterator[Relation]:
+    model = CaseModel(case, rt.Expectation())
     P_bar, decay = model.library(rt.operators.multistep_matrix), model.decay
     series = (1 - decay) * oracles.identity(len(case.P)) + decay * case.P @ P_bar
     yield Equal(P_bar, series, "P̄ = (1 − λα)I + λαPP̄, which only the series (38) solves")
@@ -27,7 +27,7 @@ def properties(case: Case, _: Any) -> Iterator[Comparison]:
 
 
 def nonexpansive_in_the_euclidean_norm(case: Case, _: Any) -> AtMost:
-    image = Model(case, rt.Expectation()).library(rt.operators.multistep, case.v)
+    image = CaseModel(case, rt.Expectation()).library(rt.operators.multistep, case.v)
     return AtMost(image @ image, case.v @ case.v)
 
 

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import oracles, paths
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost, Equal
-from proofs_checks.statement import Statement, Twin
+from proofs_checks import oracles
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost, Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import chains
+from proofs_checks.support import visits
 
 
 def _equation(P: Any, q: Any) -> Equal:
@@ -26,22 +28,22 @@ def with_even_weights(case: Case, _: Any) -> Equal:
     return _equation(case.P, oracles.identity(len(case.P)).sum(axis=0) / len(case.P))
 
 
-def _strays(case: Case, visits: Any, steps: Any, falling: Any) -> Iterator[AtMost]:
+def _strays(case: Case, indicators: Any, steps: Any, falling: Any) -> Iterator[AtMost]:
     """The bound holds for every T at once, and stays finite while Σγ grows. From t₀ on it falls to 0 with t₀."""
-    errors = visits - rt.Chain(case.P, 0).stationary()
-    for start, number in ((0, "(22)"), (paths.STEPS // 2, "(23)")):
-        greatest = paths.greatest_partial_sum(steps[start:], errors[start:])
-        yield AtMost(greatest, paths.frequency_bound(case, falling[start:]), f"{number}: |Σγ_t(e_t − q)| from {start}")
+    errors = indicators - rt.Chain(case.P, 0).stationary()
+    for start, number in ((0, "(22)"), (visits.STEPS // 2, "(23)")):
+        greatest = visits.greatest_partial_sum(steps[start:], errors[start:])
+        yield AtMost(greatest, visits.frequency_bound(case, falling[start:]), f"{number}: |Σγ_t(e_t − q)| from {start}")
 
 
 def frequencies(case: Case, _: Any) -> Iterator[AtMost]:
-    steps = paths.step_sizes(case)
-    return _strays(case, paths.walk(case), steps, steps)
+    steps = visits.step_sizes(case)
+    return _strays(case, visits.walk(case), steps, steps)
 
 
 def with_steps_that_follow_the_state(case: Case, _: Any) -> Iterator[AtMost]:
-    visits, steps = paths.walk(case), paths.step_sizes(case)
-    return _strays(case, visits, steps * (1 - visits[:, 0] / 2), steps)
+    indicators, steps = visits.walk(case), visits.step_sizes(case)
+    return _strays(case, indicators, steps * (1 - indicators[:, 0] / 2), steps)
 
 
 STATEMENTS = (
@@ -58,7 +60,7 @@ STATEMENTS = (
     Statement(
         "lemma-5-frequencies",
         frequencies,
-        paths.cases(),
+        visits.cases(),
         number="(22), (23)",
         says="visits weighted by γ_t have the frequencies q",
         count=30,

@@ -8,28 +8,27 @@ from typing import Any
 from hypothesis import strategies as st
 
 import rtdtheory as rt
-from proofs_checks import coherence, effort, subject
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost, Comparison
-from proofs_checks.model import size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core import effort, subject
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, fractions, rows, vectors
+from proofs_checks.support import coherence
 
 
 def _sampled(case: Case, risk: Any) -> rt.RiskMeasure:
-    effort.require_affordable(sampled := rt.Sampled(subject.unsampled(risk), case.samples), len(case.p))
+    effort.require_affordable(sampled := rt.Sampled(risk.unsampled(), case.samples), len(case.p))
     return sampled
 
 
-def coherent(case: Case, risk: Any) -> Iterator[Comparison]:
+def coherent(case: Case, risk: Any) -> Iterator[Relation]:
     for axiom in (coherence.convexity, coherence.monotonicity, coherence.translation, coherence.homogeneity):
         yield axiom(case, _sampled(case, risk))
 
 
 def _gap(case: Case, risk: Any) -> Any:
-    return abs(
-        subject.value(_sampled(case, risk), case.p, case.v) - subject.value(subject.unsampled(risk), case.p, case.v)
-    )
+    return abs(subject.value(_sampled(case, risk), case.p, case.v) - subject.value(risk.unsampled(), case.p, case.v))
 
 
 def _by_continuity(case: Case, base: Any) -> Any:
@@ -47,7 +46,7 @@ def tends_to_its_base(case: Case, risk: Any) -> AtMost:
 
     Any other measure need not even be continuous in p, so its bound vanishes only where it is.
     """
-    p, v, base = case.p, case.v, subject.unsampled(risk)
+    p, v, base = case.p, case.v, risk.unsampled()
     if not base.traits.law_invariant:
         return AtMost(_gap(case, risk), _by_continuity(case, base), "|σᴺ − σ| by continuity in p", scale=size(v))
     top = p[v == v.max()].sum()

@@ -5,10 +5,11 @@ from functools import cache
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks.case import Case
-from proofs_checks.comparisons import Equal
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.schedules import decide_schedule
-from proofs_checks.statement import Statement, Twin
 
 # Parts (i) to (iv), from the series Σ t^−x and Σ 1/(t log^x t), which converge for x > 1 alone. As s runs over
 # the positive numbers, the powers in the first three formulas cover (½, 1), (0, ½) and (1, ∞).

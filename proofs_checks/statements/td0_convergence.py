@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 import rtdtheory as rt
-from proofs_checks import simulation
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost
-from proofs_checks.simulation import Experiment
-from proofs_checks.statement import Claim, Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Claim, Twin
+from proofs_checks.support import simulation
+from proofs_checks.support.simulation import Experiment
 from rtdtheory.learning.trajectory import Learner, Trajectory
 
 

@@ -4,21 +4,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import descent
-from proofs_checks.case import Case
-from proofs_checks.comparisons import Comparison, Equal
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import Equal, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import problems
+from proofs_checks.support import descent
+from proofs_checks.support.case_model import CaseModel
 
 
-def _step_and_rate(model: Model) -> tuple[Any, Any]:
+def _step_and_rate(model: CaseModel) -> tuple[Any, Any]:
     model.require_td0_condition(model.kappa)
     return descent.step_and_rate(model, descent.root_above(model.discount**2 * (1 + model.kappa)))
 
 
-def descends(case: Case, risk: Any) -> Iterator[Comparison]:
-    model = Model(case, risk)
+def descends(case: Case, risk: Any) -> Iterator[Relation]:
+    model = CaseModel(case, risk)
     step, rate = _step_and_rate(model)
     scale = size(case.features) * size(case.features @ case.r, case.cost, model.solution.values)
     yield Equal(model.library(rt.operators.U, case.r), model.U_bar(case.r), "U as defined by (18)", scale=scale)
@@ -27,8 +28,8 @@ def descends(case: Case, risk: Any) -> Iterator[Comparison]:
     yield from descent.towards(model, model.solution.coefficients, step, rate, "(21)")
 
 
-def descends_with_any_step(case: Case, risk: Any) -> Iterator[Comparison]:
-    return descent.between_two_points(Model(case, risk), 1, 0, "")
+def descends_with_any_step(case: Case, risk: Any) -> Iterator[Relation]:
+    return descent.between_two_points(CaseModel(case, risk), 1, 0, "")
 
 
 STATEMENTS = (

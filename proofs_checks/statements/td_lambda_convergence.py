@@ -4,11 +4,12 @@ from fractions import Fraction
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import simulation
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost
-from proofs_checks.simulation import Experiment
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
+from proofs_checks.support import simulation
+from proofs_checks.support.simulation import Experiment
 
 
 def converges(case: Case, risk: Any) -> AtMost:

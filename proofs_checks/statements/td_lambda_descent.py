@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import rtdtheory as rt
-from proofs_checks import descent
-from proofs_checks.case import Case, changed
-from proofs_checks.comparisons import AtMost, Comparison
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case, changed
+from proofs_checks.core.comparisons import AtMost, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import problems
+from proofs_checks.support import descent
+from proofs_checks.support.case_model import CaseModel
 
 
-def _two_terms(model: Model) -> Iterator[AtMost]:
+def _two_terms(model: CaseModel) -> Iterator[AtMost]:
     """The bounds on the two terms of (43)."""
     v, w = model.case.features @ model.case.r, model.case.features @ model.case.s
     h, scale = v - w, size(v, w) ** 2
@@ -22,8 +23,8 @@ def _two_terms(model: Model) -> Iterator[AtMost]:
     yield AtMost(second, model.kappa * model.squared_norm(h), "⟨h, P̄(Δσ − Ph)⟩ ≤ κ‖h‖²", scale=scale)
 
 
-def descends(case: Case, risk: Any) -> Iterator[Comparison]:
-    model = Model(case, risk)
+def descends(case: Case, risk: Any) -> Iterator[Relation]:
+    model = CaseModel(case, risk)
     model.require_td_lambda_condition()
     step, rate = descent.step_and_rate(model, case.discount * (1 + model.kappa))
     yield from _two_terms(model)
@@ -31,8 +32,8 @@ def descends(case: Case, risk: Any) -> Iterator[Comparison]:
     yield from descent.towards(model, model.solution.coefficients, step, rate, "(45)")
 
 
-def descends_as_if_risk_neutral(case: Case, risk: Any) -> Iterator[Comparison]:
-    model = Model(changed(case, discount=1 - (1 - case.discount) / 10), risk)
+def descends_as_if_risk_neutral(case: Case, risk: Any) -> Iterator[Relation]:
+    model = CaseModel(changed(case, discount=1 - (1 - case.discount) / 10), risk)
     return descent.between_two_points(model, *descent.step_and_rate(model, model.discount), "")
 
 

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 import rtdtheory as rt
-from proofs_checks import oracles, simulation, subject
-from proofs_checks.case import Case
-from proofs_checks.comparisons import Equal, NotApplicable
-from proofs_checks.model import Model, size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks import oracles
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import Equal, NotApplicable, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
+from proofs_checks.support import simulation
+from proofs_checks.support.case_model import CaseModel
 
 _STEPS = 4
 
@@ -23,7 +26,7 @@ def _step_size(t: int) -> float:
     return 1 / (t + 9)
 
 
-def _differences(model: Model, state: int, r: Any) -> Any:
+def _differences(model: CaseModel, state: int, r: Any) -> Any:
     """Every value that the temporal difference can take in this state."""
     measure, v = model.measure(state), model.case.features @ r
     laws = [model.P[state]]
@@ -31,11 +34,11 @@ def _differences(model: Model, state: int, r: Any) -> Any:
         if measure.samples > 6:
             raise NotApplicable("Every sample is listed, which is done only for up to 6 draws.")
         laws = list(oracles.empirical_laws(model.P[state], measure.samples))
-    estimates = np.array([float(subject.value(subject.unsampled(measure), law, v)) for law in laws])
+    estimates = np.array([float(subject.value(measure.unsampled(), law, v)) for law in laws])
     return float(v[state] - model.case.cost[state]) - float(model.discount) * estimates
 
 
-def _explained(model: Model, decay: Any, compiled: bool | None) -> Equal:
+def _explained(model: CaseModel, decay: Any, compiled: bool | None) -> Equal:
     phi = model.case.features.astype(float)
     start = np.arange(1, phi.shape[1] + 1) * 5.0
     run = rt.td(model.problem, _STEPS, model.case.seed, step_size=_step_size, start=start, compiled=compiled)
@@ -52,13 +55,13 @@ def _explained(model: Model, decay: Any, compiled: bool | None) -> Equal:
 
 
 def in_both_loops(case: Case, risk: Any) -> Iterator[Equal]:
-    model = Model(case, risk)
+    model = CaseModel(case, risk)
     yield _explained(model, model.decay, None)
     yield _explained(model, model.decay, False)
 
 
 def decays_by_lambda(case: Case, risk: Any) -> Equal:
-    return _explained(Model(case, risk), case.trace_decay, None)
+    return _explained(CaseModel(case, risk), case.trace_decay, None)
 
 
 STATEMENTS = (

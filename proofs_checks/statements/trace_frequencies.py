@@ -7,19 +7,21 @@ import numpy as np
 from hypothesis import strategies as st
 
 import rtdtheory as rt
-from proofs_checks import oracles, paths
-from proofs_checks.case import Case
-from proofs_checks.comparisons import AtMost, Equal
-from proofs_checks.model import Model
-from proofs_checks.statement import Statement, Twin
+from proofs_checks import oracles
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import AtMost, Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, chains, fractions
+from proofs_checks.support import visits
+from proofs_checks.support.case_model import CaseModel
 
 
-def _P_bar(model: Model) -> Any:
+def _P_bar(model: CaseModel) -> Any:
     return model.library(rt.operators.multistep_matrix)
 
 
-def _mean_is(model: Model, limit: Any) -> Equal:
+def _mean_is(model: CaseModel, limit: Any) -> Equal:
     """Average Y_t over every path from q. What is left of the limit is the series from its term t + 1 on."""
     t, total = model.case.t, 0 * model.P
     for chance, path in oracles.paths(model.P, model.q, t + 1):
@@ -30,36 +32,36 @@ def _mean_is(model: Model, limit: Any) -> Equal:
 
 
 def mean(case: Case, _: Any) -> Equal:
-    return _mean_is(model := Model(case, rt.Expectation()), model.q[:, None] * _P_bar(model))
+    return _mean_is(model := CaseModel(case, rt.Expectation()), model.q[:, None] * _P_bar(model))
 
 
 def mean_with_q_on_the_right(case: Case, _: Any) -> Equal:
-    return _mean_is(model := Model(case, rt.Expectation()), _P_bar(model) * model.q)
+    return _mean_is(model := CaseModel(case, rt.Expectation()), _P_bar(model) * model.q)
 
 
-def _strays(model: Model, matrix: Any) -> Iterator[AtMost]:
+def _strays(model: CaseModel, matrix: Any) -> Iterator[AtMost]:
     """With G = P̄/(1 − λα) and H_t = Y_t G, Y_t = (H_t − H_{t+1}) + diag(e_{i_{t+1}})G + a martingale difference.
 
     Entries of H lie in [0, 1/(1 − λα)²], so the three parts are bounded as in Lemma 5.
     """
-    case, a, visits, steps = model.case, float(model.decay), paths.walk(model.case), paths.step_sizes(model.case)
+    case, a, indicators, steps = model.case, float(model.decay), visits.walk(model.case), visits.step_sizes(model.case)
     weights, G = a ** np.arange(200), model.P_bar.astype(float) / (1 - a)  # later weights are below rounding
-    traces = np.column_stack([np.convolve(column, weights)[: paths.STEPS] for column in visits.T])
-    errors = traces[:, :, None] * visits[:, None, :] - (model.q[:, None] * matrix).astype(float) / (1 - a)
-    for start, number in ((0, "(46)"), (paths.STEPS // 2, "(47)")):
+    traces = np.column_stack([np.convolve(column, weights)[: visits.STEPS] for column in indicators.T])
+    errors = traces[:, :, None] * indicators[:, None, :] - (model.q[:, None] * matrix).astype(float) / (1 - a)
+    for start, number in ((0, "(46)"), (visits.STEPS // 2, "(47)")):
         late = steps[start:]
-        bound = (late[0] + a * paths.martingale_bound(late)) / (1 - a) ** 2 + paths.frequency_bound(case, late)[
+        bound = (late[0] + a * visits.martingale_bound(late)) / (1 - a) ** 2 + visits.frequency_bound(case, late)[
             :, None
         ] * G
-        yield AtMost(paths.greatest_partial_sum(late, errors[start:]), bound, f"{number}: the numerator from {start}")
+        yield AtMost(visits.greatest_partial_sum(late, errors[start:]), bound, f"{number}: the numerator from {start}")
 
 
 def frequencies(case: Case, _: Any) -> Iterator[AtMost]:
-    return _strays(model := Model(case, rt.Expectation()), _P_bar(model))
+    return _strays(model := CaseModel(case, rt.Expectation()), _P_bar(model))
 
 
 def frequencies_with_one_step(case: Case, _: Any) -> Iterator[AtMost]:
-    return _strays(Model(case, rt.Expectation()), case.P)
+    return _strays(CaseModel(case, rt.Expectation()), case.P)
 
 
 _DECAYS = {"discount": fractions("1/2", "3/4"), "trace_decay": fractions("1/2", 1, "1/5")}
@@ -78,7 +80,7 @@ STATEMENTS = (
     Statement(
         "lemma-9-frequencies",
         frequencies,
-        cases(paths.cases(), **_DECAYS),
+        cases(visits.cases(), **_DECAYS),
         number="(46), (47)",
         says="so does the trace along one path, weighted by γ_t",
         count=30,

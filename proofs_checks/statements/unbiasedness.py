@@ -6,12 +6,12 @@ from typing import Any
 from hypothesis import strategies as st
 
 import rtdtheory as rt
-from proofs_checks import effort, oracles, subject
-from proofs_checks.case import Case
-from proofs_checks.coherence import without_w
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.model import size
-from proofs_checks.statement import Statement, Twin
+from proofs_checks import oracles
+from proofs_checks.core import effort, subject
+from proofs_checks.core.case import Case, without_w
+from proofs_checks.core.comparisons import AtMost, Equal, Relation, size
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, rows
 
 
@@ -23,8 +23,8 @@ def _moments(case: Case, base: Any) -> tuple[Any, Any]:
     return mean, oracles.mean(chances, [(estimate - mean) ** 2 for estimate in estimates])
 
 
-def unbiased(case: Case, risk: Any) -> Iterator[Comparison]:
-    base, v = subject.unsampled(risk), case.v
+def unbiased(case: Case, risk: Any) -> Iterator[Relation]:
+    base, v = risk.unsampled(), case.v
     effort.require_affordable(sampled := rt.Sampled(base, case.samples), len(v))
     mean, variance = _moments(case, base)
     yield Equal(mean, subject.value(sampled, case.p, v), "(49): the mean of the estimate is σᴺ", scale=size(v))

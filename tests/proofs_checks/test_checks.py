@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 from fractions import Fraction as F
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ from proofs_checks.statements import covariance
 from tests.mutation import run as mutation
 from tests.mutation.faults import FAULTS, Fault, StaleFault
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 SEARCH = settings(SEEDED, max_examples=1000)
 
@@ -37,7 +38,8 @@ def test_the_statement_passes_and_its_twin_is_refuted(name):
 
 def test_every_module_is_listed_and_no_name_is_used_twice():
     assert {module.name for module in pkgutil.iter_modules(statements.__path__)} == set(statements.MODULES)
-    assert sum(map(len, statements._BY_MODULE.values())) == len(pc.STATEMENTS)
+    modules = [import_module(f"{statements.__name__}.{name}") for name in statements.MODULES]
+    assert sum(len(module.STATEMENTS) for module in modules) == len(pc.STATEMENTS)
 
 
 def test_the_errata_page_names_every_erratum():

@@ -5,10 +5,9 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
-from proofs_checks.case import Case, changed, rationals
-from proofs_checks.comparisons import AtMost, Equal
-from proofs_checks.model import size
-from proofs_checks.subject import value
+from proofs_checks.core.case import Case, changed, rationals
+from proofs_checks.core.comparisons import AtMost, Equal, size
+from proofs_checks.core.subject import value
 
 TOLERANCE = 1e-11
 
@@ -34,10 +33,6 @@ def homogeneity(case: Case, risk: Any) -> Equal:
     p, v, factor = case.p, case.v, case.factor
     label = "σ(factor·v) = factor·σ(v)"
     return Equal(value(risk, p, factor * v), factor * value(risk, p, v), label, scale=size(v) * size(factor))
-
-
-def without_w(case: Case) -> Case:
-    return Case(**{name: field for name, field in vars(case).items() if name != "w"})
 
 
 def edges(**fields: list[Any]) -> list[Case]:

@@ -5,15 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.numerics.numbers import fraction_text
+from rtdtheory.numerics.numbers import Array, fraction_text
+
+_LONGEST_FRACTION = 40  # characters; a longer one is shown as a decimal
 
 
 class Case:
-    """`Case(p=[...], v=[...])` has the attributes `p` and `v`. A list becomes a read-only array of `Fraction`s."""
+    """The named numbers, vectors and matrices on which a claim is tried.
+
+    A case is frozen. `Case(**vars(case) | changes)` makes another with some fields changed.
+
+    Parameters
+    ----------
+    **fields
+        Each becomes an attribute. A list, tuple or array becomes a read-only array of `Fraction`s, and anything
+        else is kept as it is.
+
+    Examples
+    --------
+    >>> case = pc.Case(p=["1/4", 0.75], v=[4, 0], samples=2)
+    >>> case.p @ case.v
+    Fraction(1, 1)
+    >>> print(case)
+    p = [1/4, 3/4], v = [4, 0], samples = 2
+    """
 
     def __init__(self, **fields: Any) -> None:
         for name, value in fields.items():
-            vars(self)[name] = rationals(value) if isinstance(value, list | tuple | np.ndarray) else value
+            is_array = isinstance(value, list | tuple | np.ndarray)
+            self.__dict__[name] = rationals(value) if is_array else value
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"This case has no {name!r}. It has {', '.join(vars(self)) or 'nothing'}.")
@@ -35,10 +55,16 @@ class Case:
 
 
 def changed(case: Case, **fields: Any) -> Case:
+    """Return the case with these fields added or replaced."""
     return Case(**vars(case) | fields)
 
 
-def rationals(given: Any) -> Any:
+def without_w(case: Case) -> Case:
+    """Drop the second vector of a drawn row or chain, so that a counterexample shows only what the claim reads."""
+    return Case(**{name: field for name, field in vars(case).items() if name != "w"})
+
+
+def rationals(given: Any) -> Array:
     """Return a read-only array of `Fraction`s. A float is read as the decimal that it prints as."""
     array = np.array(given, dtype=object)
     for place, entry in np.ndenumerate(array):
@@ -53,13 +79,19 @@ def show(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
         return "[" + ", ".join(map(show, value)) + "]"
     if isinstance(value, Fraction):
-        return text if len(text := fraction_text(value)) <= 40 else f"≈{float(value):.15g}"
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+        text = fraction_text(value)
+        return text if len(text) <= _LONGEST_FRACTION else f"≈{float(value):.15g}"
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return str(value)
 
 
 def _source(value: Any, *, in_array: bool = False) -> str:
+    """Write a value as Python, in which `F` is `Fraction`."""
     if isinstance(value, np.ndarray):
         return "[" + ", ".join(_source(entry, in_array=True) for entry in value) + "]"
-    if isinstance(value, Fraction):
-        return str(value) if in_array and value.denominator == 1 else f"F({str(value).replace('/', ', ')})"
-    return repr(value)
+    if not isinstance(value, Fraction):
+        return repr(value)
+    if value.denominator != 1:
+        return f"F({value.numerator}, {value.denominator})"
+    return str(value) if in_array else f"F({value})"  # `Case` makes fractions of an array's integers

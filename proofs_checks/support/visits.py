@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from proofs_checks import oracles, strategies
-from proofs_checks.case import Case
+from proofs_checks.core.case import Case
 
 STEPS = 20_000
 FALSE_ALARM = 1e-12  # the most that the chance of exceeding one bound can be, if the lemma is true

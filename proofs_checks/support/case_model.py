@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 import rtdtheory as rt
-from proofs_checks import oracles, subject
-from proofs_checks.case import Case
-from proofs_checks.comparisons import Equal, NotApplicable
+from proofs_checks import oracles
+from proofs_checks.core import subject
+from proofs_checks.core.case import Case
+from proofs_checks.core.comparisons import Equal, NotApplicable
 
 
-class Model:
+class CaseModel:
     """The case needs a matrix `P`. Its `cost`, `features`, `discount` and `trace_decay` are read when needed."""
 
     def __init__(self, case: Case, risk: Any) -> None:
@@ -40,9 +41,7 @@ class Model:
 
     @cached_property
     def distortion(self) -> Any:
-        return subject.exactly_if_possible(
-            self.risk, lambda exact: rt.kappa(self.problem.chain, self.risk, "direct", exact, check_axioms=False)
-        )
+        return subject.distortion(self.risk, self.problem.chain)
 
     @property
     def kappa(self) -> Any:
@@ -99,8 +98,3 @@ class Model:
     def require_td_lambda_condition(self) -> None:
         if not self.discount * (1 + self.kappa) < 1:
             raise NotApplicable("α(1 + κ) is not below 1")
-
-
-def size(*arrays: Any) -> Any:
-    """The greatest magnitude in any of these, and at least 1: the scale of a comparison."""
-    return max(1, *(np.max(np.abs(array)) for array in arrays))

@@ -8,9 +8,10 @@ import numpy as np
 
 import rtdtheory as rt
 from proofs_checks import oracles
-from proofs_checks.case import Case, rationals
-from proofs_checks.comparisons import Equal
-from proofs_checks.statement import Statement, Twin
+from proofs_checks.core.case import Case, rationals
+from proofs_checks.core.comparisons import Equal
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Twin
 
 _PAPERS = oracles.sampled(oracles.semideviation(1), 4)
 _BLEND = oracles.mixture((F(1, 4), oracles.mean), (F(3, 4), oracles.maximum))

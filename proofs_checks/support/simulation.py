@@ -10,11 +10,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 import rtdtheory as rt
-from proofs_checks import effort, strategies, subject
-from proofs_checks.case import Case, changed
-from proofs_checks.comparisons import AtMost, NotApplicable
-from proofs_checks.model import Model
-from rtdtheory.risk.measures.combinations import leaves
+from proofs_checks import strategies
+from proofs_checks.core import effort, subject
+from proofs_checks.core.case import Case, changed
+from proofs_checks.core.comparisons import AtMost, NotApplicable
+from proofs_checks.support.case_model import CaseModel
 
 STANDARD_ERRORS = 8
 _FEATURES = {
@@ -46,7 +46,7 @@ class Experiment:
     """A run of the library's TD, from far away, with steps γ_t = γ₀/(1 + t/delay) that meet Assumption 1."""
 
     def __init__(self, case: Case, risk: Any) -> None:
-        self.model = model = Model(case, risk)
+        self.model = model = CaseModel(case, risk)
         if case.trace_decay:
             model.require_td_lambda_condition()
         else:
@@ -104,19 +104,16 @@ class Experiment:
     def rival(self, **changes: Any) -> Any:
         """The fixed point of another equation."""
         risk = changes.pop("risk", self.model.risk)
-        return rt.solve(Model(changed(self.model.case, **changes), risk).problem).coefficients
+        return rt.solve(CaseModel(changed(self.model.case, **changes), risk).problem).coefficients
 
 
 def budget(problem: rt.Problem) -> tuple[bool, int]:
     """Return whether the loop is compiled, and its number of steps."""
-    if (
-        effort.work(unsampled := subject.unsampled(problem.risk)) >= effort.SLOW
-        and not problem.risk.traits.has_envelope
-    ):
+    if effort.work(unsampled := subject.base_of(problem.risk)) >= effort.SLOW and not problem.risk.traits.has_envelope:
         return False, 1000  # listing its vertices for the compiled loop would take longer than the run
     if not rt.td(problem, 1).compiled:
         return False, 1000 if effort.work(unsampled) >= effort.SLOW else 4000
-    draws = max(draws for _, draws in leaves(problem.risk))
+    draws = max(draws for _, draws in subject.parts(problem.risk))
     if draws > subject.MOST_EXACT_DRAWS:
         return True, max(2000, 1_000_000 // draws)
     return True, 1_000_000 if subject.profile(problem.risk).exact and not isinstance(unsampled, rt.Mixture) else 200_000

@@ -3,8 +3,9 @@
 from fractions import Fraction
 from typing import Any
 
-from proofs_checks.case import Case
-from proofs_checks.statement import Claim, Statement, Twin
+from proofs_checks.core.case import Case
+from proofs_checks.engine.statement import Statement
+from proofs_checks.engine.statement_data import Claim, Twin
 
 HALF = Fraction(1, 2)
 COIN = [[HALF, HALF], [HALF, HALF]]

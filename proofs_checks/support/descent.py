@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 import rtdtheory as rt
 from proofs_checks import strategies
-from proofs_checks.case import Case, show
-from proofs_checks.comparisons import AtMost, Comparison, Equal
-from proofs_checks.model import Model, size
+from proofs_checks.core.case import Case, show
+from proofs_checks.core.comparisons import AtMost, Equal, Relation, size
+from proofs_checks.support.case_model import CaseModel
 
 
 def with_steps(problems: st.SearchStrategy[Case]) -> st.SearchStrategy[Case]:
@@ -32,13 +32,13 @@ def root_above(square: Any) -> Fraction:
     return root
 
 
-def step_and_rate(model: Model, modulus: Any) -> tuple[Any, Any]:
+def step_and_rate(model: CaseModel, modulus: Any) -> tuple[Any, Any]:
     curvature = (1 + modulus) ** 2 * (model.q @ model.case.features**2).sum()
     step = model.case.step_share * 2 * (1 - modulus) / curvature
     return step, 2 * (1 - modulus) - step * curvature
 
 
-def _descends(model: Model, before: Any, after: Any, step: Any, rate: Any, label: str) -> AtMost:
+def _descends(model: CaseModel, before: Any, after: Any, step: Any, rate: Any, label: str) -> AtMost:
     """‖after‖² ≤ ‖before‖² − γβ‖Φ·before‖²_q, divided by γ so that a small step cannot hide a breach."""
     h, progress = model.case.features @ before, (before - after) @ (before + after) / step
     scale = (
@@ -48,7 +48,7 @@ def _descends(model: Model, before: Any, after: Any, step: Any, rate: Any, label
     return AtMost(rate * model.squared_norm(h), progress, f"{label}, with γ = {show(step)}", scale=scale)
 
 
-def between_two_points(model: Model, step: Any, rate: Any, label: str) -> Iterator[Comparison]:
+def between_two_points(model: CaseModel, step: Any, rate: Any, label: str) -> Iterator[Relation]:
     """(20) or (44), for the points r and s."""
     r, s = model.case.r, model.case.s
     moved = [model.library(rt.operators.iterate, start, step_size=step, steps=1)[1] for start in (r, s)]
@@ -56,7 +56,7 @@ def between_two_points(model: Model, step: Any, rate: Any, label: str) -> Iterat
     yield _descends(model, r - s, moved[0] - moved[1], step, rate, f"{label}: β‖Φ(r − s)‖² ≤ progress/γ")
 
 
-def towards(model: Model, target: Any, step: Any, rate: Any, label: str) -> Iterator[Comparison]:
+def towards(model: CaseModel, target: Any, step: Any, rate: Any, label: str) -> Iterator[Relation]:
     """(21) or (45), along the first steps from r."""
     for before, after in pairwise(model.library(rt.operators.iterate, model.case.r, step_size=step, steps=2)):
         yield _descends(model, before - target, after - target, step, rate, f"{label}: β‖Φ(r − r*)‖² ≤ progress/γ")

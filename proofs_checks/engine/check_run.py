@@ -1,0 +1,194 @@
+"""Run a statement and its twin for one measure and seed, and turn the tally into a row."""
+
+import math
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import rtdtheory as rt
+from proofs_checks.core import effort, subject
+from proofs_checks.engine import registry
+from proofs_checks.engine.attempts import INCOHERENT, CaseOutcome, Instance, Tally
+from proofs_checks.engine.case_search import search
+from proofs_checks.engine.check_results import (
+    ERROR,
+    FAILED,
+    NOT_APPLICABLE,
+    PASSED,
+    CheckReport,
+    CheckRow,
+    Counterexample,
+    Evidence,
+    RowStatus,
+)
+from proofs_checks.engine.snippets import replay_snippet
+from proofs_checks.engine.statement_data import StatementData, Twin
+from rtdtheory.numerics.numbers import Count, read_count
+
+_THOROUGH = 10  # times as many cases
+_LEAST_CASES = 2
+_SHRINKS = 400
+
+# The shares of a built-in statement's cases that a run for one measure draws.
+_SHARE_WITHOUT_MEASURE = 1 / 3  # the row says nothing about that measure
+_SHARE_PER_WORK = 0.6  # it is divided by the measure's `effort.work`
+
+# A twin's search ends at its first counterexample, so a large budget costs nothing.
+_TWIN_CASES_PER_CASE = 20
+_MOST_TWIN_CASES = 3000
+
+
+@dataclass(frozen=True)
+class CheckRun:
+    """The settings that all rows of a run share."""
+
+    risk: rt.RiskMeasure | None  # None for measures drawn from the catalogue
+    seed: int
+    thorough: bool
+    risk_source: str | None = None  # Python for the measure, if it is known
+
+    def __post_init__(self) -> None:
+        if self.risk is not None and not effort.is_affordable(self.risk, outcomes=2):
+            raise rt.InputError(f"{self.risk} has too many samples to list in every case. Check it with fewer draws.")
+
+    @classmethod
+    def read(cls, risk: subject.MeasureOrText | None, seed: Count, thorough: bool) -> "CheckRun":
+        """Check what a user gave."""
+        measure = None if risk is None else subject.read_risk(risk)
+        source = repr(risk) if isinstance(risk, str) else None
+        return cls(measure, read_count(seed, "seed", least=0), thorough, source)
+
+    def sampled(self, samples: Count | None) -> "CheckRun":
+        """Return the run for the mean of the measure's plug-in estimate from this many draws."""
+        if samples is None:
+            return self
+        if self.risk is None:
+            raise rt.InputError("--samples needs a measure, as in --risk 'semideviation(beta=1)' --samples 4.")
+        source = f"{self.risk_source}, samples={samples}" if self.risk_source else None
+        return replace(self, risk=rt.Sampled(subject.base_of(self.risk), samples), risk_source=source)
+
+    def row(self, statement: StatementData) -> CheckRow:
+        """Search for a counterexample. If there is none and the run has no measure of its own, try the twin."""
+        share = self._share_of_cases(statement)
+        cases = max(_LEAST_CASES, math.ceil(statement.count * share))
+        if self.thorough:
+            cases *= _THOROUGH
+        shrinks = 0 if statement.evidence else math.ceil(_SHRINKS * share)
+        tally = search(statement, self._risk_for(statement), self._seed_for(statement), cases=cases, shrinks=shrinks)
+        row = self._summarise(tally)
+
+        twin = statement.twin
+        if twin is None or self.risk is not None or not row.passed:
+            return row
+        if self._refutes(twin, statement):
+            return replace(row, twin=twin.says, twin_refuted=True)
+        note = f"Its false twin survived, so this check shows nothing: {twin.says}"
+        return replace(row, status=ERROR, twin=twin.says, twin_refuted=False, note=note)
+
+    def skipped_row(self, statement: StatementData, why: str) -> CheckRow:
+        """Return the row of a statement that is not tried."""
+        return replace(self._summarise(Tally(statement)), note=why)
+
+    def replay(self, statement: StatementData, case: Any, first_state: int) -> CheckRow:
+        """Try this one case."""
+        if statement.uses_measure and self.risk is None:
+            raise rt.InputError(f"{statement.name} is about a measure. Give one: replay(case, risk).")
+        tally = Tally(statement)
+        tally.try_once(Instance(case, self._risk_for(statement), first_state))
+        return self._summarise(tally)
+
+    def report(self, rows: Iterable[CheckRow]) -> CheckReport:
+        finished = tuple(rows)
+        return CheckReport(
+            passed=all(row.status in (PASSED, NOT_APPLICABLE) for row in finished),
+            risk=None if self.risk is None else repr(self.risk),
+            seed=self.seed,
+            thorough=self.thorough,
+            rows=finished,
+        )
+
+    def _risk_for(self, statement: StatementData) -> rt.RiskMeasure | None:
+        return self.risk if statement.uses_measure else None
+
+    def _seed_for(self, statement: StatementData) -> int:
+        """Give each row a seed of its own, which does not depend on the other rows. The checksum has 32 bits."""
+        return self.seed << 32 | zlib.crc32(statement.name.encode())
+
+    def _share_of_cases(self, statement: StatementData) -> float:
+        if self.risk is None or not registry.is_built_in(statement):
+            return 1
+        if not statement.uses_measure:
+            return _SHARE_WITHOUT_MEASURE
+        return _SHARE_PER_WORK / effort.work(self.risk)
+
+    def _refutes(self, twin: Twin, statement: StatementData) -> bool:
+        false = replace(statement, claim=twin.claim)
+        if twin.cases is not None:
+            false = replace(false, cases=twin.cases, examples=())
+        cases = min(_MOST_TWIN_CASES, _TWIN_CASES_PER_CASE * statement.count)
+        tally = search(false, twin.risk, self._seed_for(statement), cases=cases, shrinks=0)
+        return bool(tally.outcomes(FAILED))
+
+    def _summarise(self, tally: Tally) -> CheckRow:
+        statement = tally.statement
+        decided = tally.outcomes(PASSED, FAILED)
+        skipped = tally.outcomes(NOT_APPLICABLE)
+        worst = tally.smallest(FAILED) or tally.smallest(INCOHERENT) or tally.smallest(ERROR)
+
+        status: RowStatus
+        counterexample = None
+        closeness = None
+        note = ""
+        if worst is not None:
+            instance, outcome = worst
+            status = ERROR if outcome.status == ERROR else FAILED
+            counterexample = self._counterexample(statement, instance, outcome)
+        elif decided:
+            status = PASSED
+            closeness, note = _tightest(decided)
+        else:
+            status = NOT_APPLICABLE
+            note = skipped[0].reason if skipped else "No case could be drawn."
+
+        return CheckRow(
+            name=statement.name,
+            number=statement.number,
+            says=statement.says,
+            status=status,
+            evidence=_evidence(statement, decided),
+            cases=len(decided),
+            exact_cases=sum(not outcome.tolerance for outcome in decided),
+            skipped=len(skipped),
+            tolerance=max((outcome.tolerance for outcome in decided), default=0.0),
+            tightest=closeness,
+            counterexample=counterexample,
+            twin=None,
+            twin_refuted=None,
+            note=note,
+        )
+
+    def _counterexample(self, statement: StatementData, instance: Instance, outcome: CaseOutcome) -> Counterexample:
+        return Counterexample(
+            case=instance.case,
+            risk=None if instance.risk is None else repr(instance.risk),
+            reason=outcome.reason,
+            snippet=replay_snippet(statement, instance, self.risk_source),
+        )
+
+
+def _evidence(statement: StatementData, decided: list[CaseOutcome]) -> Evidence:
+    if not decided:
+        return "none"
+    if statement.evidence is not None:
+        return statement.evidence
+    return "numerical" if any(outcome.tolerance for outcome in decided) else "exact"
+
+
+def _tightest(passes: list[CaseOutcome]) -> tuple[float | None, str]:
+    """Return the greatest computed/bound of any inequality, and a note with its two sides."""
+    with_inequalities = [outcome for outcome in passes if outcome.closeness is not None]
+    nearest = max(with_inequalities, key=lambda outcome: outcome.closeness or 0, default=None)
+    if nearest is None or nearest.tightest is None:
+        return None, ""
+    return nearest.closeness, f"Tightest: {nearest.tightest.as_margin()}"

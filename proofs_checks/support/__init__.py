@@ -1,0 +1,1 @@
+"""Mathematics that several statements share. Nothing but the statements imports it."""
