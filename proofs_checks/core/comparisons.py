@@ -26,7 +26,7 @@ class Relation:
     bound: Any
     label: str = ""
     _: KW_ONLY
-    scale: Number | np.number[Any] = 1
+    scale: Number | np.floating[Any] | np.integer[Any] = 1
 
     _denial: ClassVar[str]  # the words between the two sides, if the claim fails
 
@@ -84,7 +84,8 @@ class Relation:
         if excess <= 0:
             return True
         is_finite = isinstance(excess, Rational) or math.isfinite(excess)
-        return is_finite and bool(excess <= Fraction(tolerance) * max(1, self.scale, abs(computed), abs(bound)))
+        scale: Any = max(1, self.scale, abs(computed), abs(bound))
+        return is_finite and bool(excess <= Fraction(tolerance) * scale)
 
     def _worded(self, relation: str) -> str:
         sides = f"{show(self.computed)} {relation} {show(self.bound)}"

@@ -66,7 +66,8 @@ class CheckRun:
         if self.risk is None:
             raise rt.InputError("--samples needs a measure, as in --risk 'semideviation(beta=1)' --samples 4.")
         source = f"{self.risk_source}, samples={samples}" if self.risk_source else None
-        return replace(self, risk=rt.Sampled(subject.base_of(self.risk), samples), risk_source=source)
+        sampled = rt.Sampled(subject.base_of(self.risk), read_count(samples, "samples"))
+        return replace(self, risk=sampled, risk_source=source)
 
     def row(self, statement: StatementData) -> CheckRow:
         """Search for a counterexample. If there is none and the run has no measure of its own, try the twin."""

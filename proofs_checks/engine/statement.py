@@ -57,9 +57,9 @@ class Statement(StatementData):
         can_draw = callable(self.cases) or hasattr(self.cases, "flatmap")
         if not (can_draw or (self.cases is None and self.examples)):
             raise rt.InputError(f"{self.name} needs cases: a Hypothesis strategy, or a list given as examples=.")
-        for uncalled in (strategies.rows, strategies.chains):
-            if self.cases is uncalled:
-                raise rt.InputError(f"Call the strategy of {self.name}: write {uncalled.__name__}().")
+        for name in ("rows", "chains"):  # these need no argument, so their brackets are easily forgotten
+            if self.cases is getattr(strategies, name):
+                raise rt.InputError(f"Call the strategy of {self.name}: write {name}().")
         if not (isinstance(self.count, int) and self.count > 0 and 0 <= self.tolerance < 1):
             raise rt.InputError(f"{self.name} needs a count of at least 1 and a tolerance in [0, 1).")
         if self.evidence not in _KINDS_OF_EVIDENCE:
