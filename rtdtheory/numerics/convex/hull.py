@@ -10,7 +10,7 @@ import numpy as np
 
 from rtdtheory.errors import TooLargeError
 from rtdtheory.numerics.convex.cones import Cone, Vector, dot, whole
-from rtdtheory.numerics.linalg.systems import row_reduce
+from rtdtheory.numerics.linalg.rational import row_reduce
 from rtdtheory.numerics.numbers import Array, identity, zeros
 
 Oracle = Callable[[Array], Array]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.numerics.linalg.systems import product, row_reduce, solve_regular
+from rtdtheory.numerics.linalg.rational import row_reduce
+from rtdtheory.numerics.linalg.systems import product, solve_regular
 from rtdtheory.numerics.numbers import Array, is_exact
 
 # Singular values below the first share of the largest are rounding noise. Up to the second, floats

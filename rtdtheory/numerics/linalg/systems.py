@@ -1,22 +1,25 @@
-"""Linear systems in floats and in rationals."""
+"""Products and linear systems, by one call for floats and for rationals."""
 
-from fractions import Fraction
+import math
 from typing import Any
 
 import numpy as np
 
 from rtdtheory.errors import SolverError, TooLargeError
-from rtdtheory.numerics.linalg.refinement import solve_by_refinement
-from rtdtheory.numerics.numbers import Array, identity, is_exact, zeros
+from rtdtheory.numerics.linalg import rational
+from rtdtheory.numerics.numbers import Array, identity, is_exact
 
 MAX_EXACT_STATES = 500
 MAX_DENSE_STATES = 10_000
-_REFINED_FROM = 16
-_DENSE_STATES = 1000
-_SERIES_TERMS = 250
+
+_SOLVED_DENSELY = 1000  # up to this many states, dense LU is quick whatever the chain's shape
+_SERIES_TERMS = 250  # a series that needs more is slower than a solver
+_ROUNDING_RESIDUAL = 1e-15  # relative to the right side: floats can do no better
+_MAX_BANDED_WORK = 2e10  # states × band², about the operations of a banded LU
 
 
 def require_exact_size(states: int) -> None:
+    """Refuse a model that is too large to solve in rationals."""
     if states > MAX_EXACT_STATES:
         raise TooLargeError(
             f"An exact solve takes at most {MAX_EXACT_STATES} states, and this model has {states:,}. "
@@ -25,32 +28,16 @@ def require_exact_size(states: int) -> None:
 
 
 def require_dense_size(states: int) -> None:
+    """Refuse a model that is too large for an n × n matrix."""
     if states > MAX_DENSE_STATES:
         raise TooLargeError(f"A dense matrix takes at most {MAX_DENSE_STATES:,} states, and this model has {states:,}.")
 
 
-def row_reduce(matrix: Array) -> tuple[Array, list[int]]:
-    """Return the reduced row echelon form of a rational matrix, and its pivot columns."""
-    from sympy import QQ
-    from sympy.polys.matrices import DomainMatrix
-
-    if matrix.size == 0:
-        return matrix, []
-    rows = [[QQ(x.numerator, x.denominator) for x in row] for row in matrix]
-    reduced, pivots = DomainMatrix(rows, matrix.shape, QQ).to_dense().rref()
-    entries = [[Fraction(int(x.numerator), int(x.denominator)) for x in row] for row in reduced.to_list()]
-    return np.array(entries, dtype=object), list(pivots)
-
-
-def product(left: Array, right: Array) -> Array:
-    """Multiply two matrices. In rationals, where every term is slow, zeros are skipped."""
+def product(left: Any, right: Array) -> Array:
+    """Return left @ right, for a matrix and a matrix or vector. In rationals this is many times as fast as `@`."""
     if not is_exact(left):
         return left @ right
-    result = zeros((len(left), right.shape[1]), exact=True)
-    for column, row in zip(left.T, right, strict=True):
-        some, others = np.flatnonzero(column), np.flatnonzero(row)
-        result[np.ix_(some, others)] += np.outer(column[some], row[others])
-    return result
+    return rational.multiply(left, _as_columns(right)).reshape((len(left), *right.shape[1:]))
 
 
 def solve_linear(matrix: Array, right: Array) -> Array | None:
@@ -58,30 +45,27 @@ def solve_linear(matrix: Array, right: Array) -> Array | None:
 
     In rationals None means that no x exists. In floats it means that the matrix is singular.
     """
-    if not is_exact(matrix):
-        try:
-            solution = np.linalg.solve(matrix, right)
-        except np.linalg.LinAlgError:
-            return None
-        return solution if np.isfinite(solution).all() else None
-    unknowns = matrix.shape[1]
-    if len(matrix) == unknowns >= _REFINED_FROM and np.count_nonzero(matrix) > unknowns:
-        refined = solve_by_refinement(matrix, right.reshape(unknowns, -1))
-        if refined is not None:
-            return refined.reshape(right.shape)
-    reduced, pivots = row_reduce(np.column_stack([matrix, right]))
-    if pivots and pivots[-1] >= unknowns:
+    if is_exact(matrix):
+        solution = rational.solve(matrix, _as_columns(right))
+        return None if solution is None else solution.reshape((matrix.shape[1], *right.shape[1:]))
+    try:
+        solution = np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
         return None
-    solution = zeros((unknowns, reduced.shape[1] - unknowns), exact=True)
-    solution[pivots] = reduced[: len(pivots), unknowns:]
-    return solution.reshape((unknowns, *right.shape[1:]))
+    return solution if np.isfinite(solution).all() else None
 
 
 def solve_regular(matrix: Array, right: Array) -> Array:
     """Solve a system that is known to have a solution."""
-    if (solution := solve_linear(matrix, right)) is None:
+    solution = solve_linear(matrix, right)
+    if solution is None:
         raise SolverError("A linear system is singular in floats. Rescale the problem, or use exact=True (--exact).")
     return solution
+
+
+def _as_columns(array: Array) -> Array:
+    """Return a matrix as it is, and a vector as one column."""
+    return array.reshape(len(array), math.prod(array.shape[1:]))
 
 
 def resolvent(matrix: Any, factor: Any, right: Array, *, residual: float = 0) -> Array:
@@ -95,46 +79,69 @@ def resolvent(matrix: Any, factor: Any, right: Array, *, residual: float = 0) ->
     size = matrix.shape[0]
     if isinstance(matrix, np.ndarray):
         return solve_regular(identity(size, is_exact(matrix)) - factor * matrix, right)
-    if size <= _DENSE_STATES:
+    if size <= _SOLVED_DENSELY:
         return solve_regular(np.eye(size) - factor * matrix.toarray(), right)
+
     matrix = matrix.tocsr()
-    goal = max(residual, 1e-15 * abs(right).max())
-    solution = _by_series(matrix, factor, right, goal) if factor < 1 else None
-    return _by_solver(matrix, factor, right, goal) if solution is None else solution
+    tolerance = max(residual, _ROUNDING_RESIDUAL * abs(right).max())
+    if factor < 1:
+        solution = _by_series(matrix, factor, right, tolerance)
+        if solution is not None:
+            return solution
+    return _by_solver(matrix, factor, right, tolerance)
 
 
-def _by_series(matrix: Any, factor: float, right: Array, goal: float) -> Array | None:
+def _by_series(matrix: Any, factor: float, right: Array, tolerance: float) -> Array | None:
     """Sum the series, taking its tail as geometric. That is quick on a chain that mixes well."""
-    total, term = np.zeros_like(right), right
+    tail_weight = factor / (1 - factor)
+    total = np.zeros_like(right)
+    term = right
     for _ in range(_SERIES_TERMS):
         following = matrix @ term
         total += term
         change = following - term
-        if factor / (1 - factor) * max(change.max(), -change.min()) <= goal:  # the residual of the whole sum
-            return total + term * (factor / (1 - factor))
+        residual = tail_weight * max(change.max(), -change.min())  # of the whole sum, with its tail
+        if residual <= tolerance:
+            return total + term * tail_weight
         following *= factor
         term = following
     return None
 
 
-def _by_solver(matrix: Any, factor: float, right: Array, goal: float) -> Array:
+def _by_solver(matrix: Any, factor: float, right: Array, tolerance: float) -> Array:
     """Use LU if the matrix is banded, as it then stays sparse. Otherwise try GMRES first."""
     from scipy import sparse
-    from scipy.sparse.linalg import gmres, splu
+    from scipy.sparse.linalg import splu
 
     size = matrix.shape[0]
     system = sparse.eye_array(size, format="csr") - factor * matrix
-    if size * band_order(matrix)[1] ** 2 > 2e10:
-        columns = [gmres(system, b, rtol=1e-12, atol=goal, restart=40, maxiter=25) for b in right.reshape(size, -1).T]
-        if not any(failed for _, failed in columns):
-            return np.column_stack([x for x, _ in columns]).reshape(right.shape)
+    _, band = band_order(matrix)
+    if size * band**2 > _MAX_BANDED_WORK:
+        solution = _by_gmres(system, right, tolerance)
+        if solution is not None:
+            return solution
     return splu(system.tocsc()).solve(right)
+
+
+def _by_gmres(system: Any, right: Array, tolerance: float) -> Array | None:
+    """Solve for each column in turn. Return None if one of them does not converge."""
+    from scipy.sparse.linalg import gmres
+
+    solutions = []
+    for column in _as_columns(right).T:
+        solution, failed = gmres(system, column, rtol=1e-12, atol=tolerance, restart=40, maxiter=25)
+        if failed:
+            return None
+        solutions.append(solution)
+    return np.column_stack(solutions).reshape(right.shape)
 
 
 def band_order(matrix: Any) -> tuple[Array, int]:
     """Return an order of the states that keeps a sparse matrix near its diagonal, and how near."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    order, entries = reverse_cuthill_mckee((matrix + matrix.T).tocsr(), symmetric_mode=True), matrix.tocoo()
-    place = np.argsort(order)
-    return order, int(abs(place[entries.row] - place[entries.col]).max(initial=1))
+    order = reverse_cuthill_mckee((matrix + matrix.T).tocsr(), symmetric_mode=True)
+    position = np.argsort(order)
+    entries = matrix.tocoo()
+    band = abs(position[entries.row] - position[entries.col]).max(initial=1)
+    return order, int(band)
