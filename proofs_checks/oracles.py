@@ -75,9 +75,12 @@ def sampled(base: Risk, samples: int) -> Risk:
 def kappa_sides(rows: Sequence[Vector], risk: Risk) -> tuple[Any, Any]:
     """Return κ⁺ and κ⁻ from the risk of ± the indicator of every outcome of every row."""
     pairs = [(p, j) for p in rows for j in range(len(p))]
-    upward, downward = (
-        max(risk(p, [sign * (k == j) for k in range(len(p))]) / p[j] - sign for p, j in pairs) for sign in (1, -1)
-    )
+
+    def indicator(p: Vector, j: int, sign: int) -> list[int]:
+        return [sign if k == j else 0 for k in range(len(p))]
+
+    upward = max(risk(p, indicator(p, j, 1)) / p[j] - 1 for p, j in pairs)
+    downward = max(risk(p, indicator(p, j, -1)) / p[j] + 1 for p, j in pairs)
     return upward, downward
 
 
@@ -102,7 +105,11 @@ def mean_direction(
     import sympy
 
     v = [mean(phi, r) for phi in features]
-    ahead = [risk([o[0] for o in row], [o[2] + discount * v[o[1]] for o in row]) for row in rows]
+    ahead = []
+    for row in rows:
+        probabilities = [outcome[0] for outcome in row]
+        costs_to_go = [cost + discount * v[following] for _, following, cost, *_ in row]
+        ahead.append(risk(probabilities, costs_to_go))
     decay = sympy.Rational(discount * trace_decay)
     multistep = (1 - decay) * (sympy.eye(len(rows)) - decay * transition_matrix(rows)).inv()
     differences = sympy.Matrix(v) - sympy.Matrix(ahead)
@@ -148,8 +155,9 @@ def projection(features: Any, q: Any) -> Any:
     matrix = 0 * identity(len(q))
     for column in features.T:
         rest = column - matrix @ column
-        if length := q @ rest**2:
-            matrix = matrix + np.outer(rest, q * rest) / length
+        squared_norm = q @ rest**2
+        if squared_norm:
+            matrix = matrix + np.outer(rest, q * rest) / squared_norm
     return matrix
 
 
@@ -162,7 +170,8 @@ def deviation_matrix(P: Any) -> Any:
 def paths(P: Any, first: Any, steps: int) -> Iterator[tuple[Any, tuple[int, ...]]]:
     """Yield every possible path of this many states, after its probability. It starts in the law `first`."""
     for path in product(range(len(P)), repeat=steps):
-        if chance := first[path[0]] * prod(P[i][j] for i, j in pairwise(path)):
+        chance = first[path[0]] * prod(P[i][j] for i, j in pairwise(path))
+        if chance:
             yield chance, path
 
 

@@ -5,44 +5,84 @@ limit therefore compares it with 1/t, and (iv) follows from (i), since the sum i
 is allowed too: the even and the odd steps are then judged apart.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import rtdtheory as rt
 
+_FIRST_STEPS = 20  # are tried one by one, if sympy cannot tell the sign of the formula
+_NESTED_LOGARITHMS = 3  # the scales of Bertrand's series that are tried: x, log x and log log x
+
 
 class ScheduleDecision(NamedTuple):
-    """The parts of Assumption 1. Each is True, False, or None if it is undecided or depends on a parameter."""
+    """Which parts of Assumption 1 a schedule meets. A part is None if it is undecided or depends on a parameter.
 
-    vanishes: bool | None  # (i): γ_t > 0 and γ_t → 0
-    sum_diverges: bool | None  # (ii)
-    squares_converge: bool | None  # (iii)
-    varies_slowly: bool | None  # (iv)
+    Attributes
+    ----------
+    vanishes : bool or None
+        Part (i): γ_t > 0 and γ_t → 0.
+    sum_diverges : bool or None
+        Part (ii): Σγ_t = ∞.
+    squares_converge : bool or None
+        Part (iii): Σγ_t² < ∞.
+    varies_slowly : bool or None
+        Part (iv): Σ|γ_t − γ_{t+1}| tends to 0 over stretches on which Σγ_t is at most a fixed ε.
+    """
+
+    vanishes: bool | None
+    sum_diverges: bool | None
+    squares_converge: bool | None
+    varies_slowly: bool | None
 
     @property
     def holds(self) -> bool | None:
-        """Whether all four parts hold."""
+        """Whether all four parts hold: False if one fails, and else None if one is undecided."""
         return _every(self)
 
 
-def decide_schedule(schedule: Any) -> ScheduleDecision:
-    """Decide Assumption 1 for a `StepSizes`, or for a function that maps a sympy symbol t = 0, 1, ... to γ_t."""
+def decide_schedule(schedule: rt.StepSizes | Callable[[Any], Any]) -> ScheduleDecision:
+    """Decide whether step sizes γ_t meet Assumption 1, which the theorems on convergence need.
+
+    Parameters
+    ----------
+    schedule : StepSizes or callable
+        A function maps a sympy symbol t = 0, 1, ... to γ_t. It may use powers, sympy's `exp` and `log`, `(-1)**t`
+        and symbols of its own.
+
+    Returns
+    -------
+    ScheduleDecision
+        True, False or None for each of the four parts, and `holds` for all together.
+
+    Examples
+    --------
+    >>> pc.decide_schedule(lambda t: 1 / (t + 1)).holds
+    True
+    >>> pc.decide_schedule(rt.StepSizes(initial=0.1, power=0.5)).squares_converge
+    False
+    """
     import sympy
 
-    t, x = sympy.Symbol("t", integer=True, nonnegative=True), sympy.Dummy("x", positive=True)
+    t = sympy.Symbol("t", integer=True, nonnegative=True)
+    x = sympy.Dummy("x", positive=True)  # t as a real number, for limits
     gamma = _formula(schedule, t)
-    halves = [gamma.subs(t, 2 * t + odd) for odd in (0, 1)] if gamma.has((-1) ** t) else [gamma]
-    branches = [half.subs(t, x) for half in halves]
+    alternates = gamma.has((-1) ** t)
+    subsequences = [gamma.subs(t, 2 * t), gamma.subs(t, 2 * t + 1)] if alternates else [gamma]
+    branches = [subsequence.subs(t, x) for subsequence in subsequences]
     if not all(_is_tame(branch, x) for branch in branches):
         return ScheduleDecision(None, None, None, None)
-    positive = _every(half.is_positive for half in halves)
+
+    positive = _every(subsequence.is_positive for subsequence in subsequences)
     if not positive:
-        refuted = positive is False or any(gamma.subs(t, k).is_positive is False for k in range(20))
+        refuted = positive is False or any(gamma.subs(t, k).is_positive is False for k in range(_FIRST_STEPS))
         return ScheduleDecision(False if refuted else None, None, None, None)
+
     vanishes = _every(_exponent(branch, x, x).is_extended_positive or _limit(branch, x).is_zero for branch in branches)
-    summable, squares = (_every(_converges(branch**power, x) for branch in branches) for power in (1, 2))
-    diverges = None if summable is None else not summable
-    return ScheduleDecision(vanishes, diverges, squares, _varies_slowly(branches, x, diverges) if vanishes else None)
+    sum_converges = _every(_converges(branch, x) for branch in branches)
+    sum_diverges = None if sum_converges is None else not sum_converges
+    squares_converge = _every(_converges(branch**2, x) for branch in branches)
+    varies_slowly = _varies_slowly(branches, x, sum_diverges) if vanishes else None
+    return ScheduleDecision(vanishes, sum_diverges, squares_converge, varies_slowly)
 
 
 def _formula(schedule: Any, t: Any) -> Any:
@@ -61,6 +101,7 @@ def _formula(schedule: Any, t: Any) -> Any:
 
 
 def _is_tame(formula: Any, x: Any) -> bool:
+    """Return whether the formula is made of real powers, exp and log alone, so that Hardy's theorem covers it."""
     import sympy
 
     functions = all(isinstance(call, sympy.exp | sympy.log) for call in formula.atoms(sympy.Function))
@@ -93,11 +134,16 @@ def _converges(term: Any, x: Any) -> bool | None:
     import sympy
 
     scale = x
-    for _ in range(3):
+    for _ in range(_NESTED_LOGARITHMS):
         excess = sympy.factor(_exponent(term, scale, x) - 1)
+        if excess.is_extended_positive:
+            return True
+        if excess.is_extended_negative:
+            return False
         if not excess.is_zero:
-            return True if excess.is_extended_positive else False if excess.is_extended_negative else None
-        term, scale = term * scale, sympy.log(scale)
+            return None
+        term = term * scale
+        scale = sympy.log(scale)
     return None
 
 
@@ -110,5 +156,8 @@ def _varies_slowly(branches: list[Any], x: Any, diverges: bool | None) -> bool |
 
 
 def _every(verdicts: Iterable[bool | None]) -> bool | None:
+    """Join verdicts by "and", where None is unknown."""
     listed = list(verdicts)
-    return False if False in listed else None if None in listed else True
+    if False in listed:
+        return False
+    return None if None in listed else True

@@ -4,9 +4,10 @@ Every number is a `Fraction`. They reach rare outcomes, ties, large costs and th
 shrink towards two states and small integers.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from hypothesis import strategies as st
@@ -15,34 +16,60 @@ import rtdtheory as rt
 from proofs_checks.core import effort, subject
 from proofs_checks.core.case import Case, changed, rationals
 from proofs_checks.core.comparisons import NotApplicable
+from rtdtheory.numerics.numbers import Array
 
 __all__ = ["cases", "chains", "distributions", "features", "measures", "problems", "rows", "vectors"]
 
+Condition: TypeAlias = Literal["TD(0)", "TD(lambda)"]
+
+# Hypothesis shrinks towards the start of each list.
 _SMALL = st.sampled_from([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 7, -9])
-_REACH = st.sampled_from([Fraction(x) for x in ("1/2", "9/10", "99/100", "999/1000", "3/4", "1/5")])
+_SHARE_OF_LIMIT = st.sampled_from([Fraction(x) for x in ("1/2", "9/10", "99/100", "999/1000", "3/4", "1/5")])
 _EXPONENTS = {None: 0.0, "TD(0)": 0.5, "TD(lambda)": 1.0}  # the discount is below 1/(1 + κ)^exponent
 
 
-def fractions(*texts: Any) -> st.SearchStrategy[Fraction]:
+def fractions(*texts: str | int) -> st.SearchStrategy[Fraction]:
+    """Draw one of these numbers."""
     return st.sampled_from([Fraction(text) for text in texts])
 
 
-def cases(base: st.SearchStrategy[Case] | None = None, /, **fields: Any) -> st.SearchStrategy[Case]:
-    """Cases with a field from each strategy, added to those of `base`: `cases(rows(), n=st.integers(1, 4))`."""
+def cases(base: st.SearchStrategy[Case] | None = None, /, **fields: st.SearchStrategy[Any]) -> st.SearchStrategy[Case]:
+    """Draw cases with a field from each of these strategies.
+
+    Parameters
+    ----------
+    base : strategy of Case, optional
+        The fields are added to those of its cases.
+    **fields : strategy
+        One for each field.
+
+    Returns
+    -------
+    strategy of Case
+
+    Examples
+    --------
+    >>> from hypothesis import strategies as st
+    >>> drawn = pc.strategies.cases(pc.strategies.rows(), n=st.integers(1, 4))
+    >>> pc.Statement("mine", lambda case, risk: case.n * case.p.sum() <= 4, drawn, count=5).check().passed
+    True
+    """
     start = st.just(Case()) if base is None else base
     return st.builds(lambda case, drawn: changed(case, **drawn), start, st.fixed_dictionaries(fields))
 
 
 @cache
 def _powers(least: int, greatest: int) -> st.SearchStrategy[int]:
-    """A power of ten, which is 0 two times in three."""
-    return st.builds(lambda used, power: used * power, st.sampled_from([0, 0, 1]), st.integers(least, greatest))
+    """An exponent of ten, which is 0 two times in three."""
+    return st.builds(lambda used, power: power if used else 0, st.sampled_from([0, 0, 1]), st.integers(least, greatest))
 
 
 @cache
 def _weight(power: int, least: int) -> st.SearchStrategy[int]:
     """A small integer, which gives ties. It may be multiplied by 10^power, which makes the others rare."""
-    return st.sampled_from([x * 10**k for k in (0, power, power, power // 2) for x in (1, least, 2, 3, least, 4, 9)])
+    exponents = (0, power, power, power // 2)
+    digits = (1, least, 2, 3, least, 4, 9)
+    return st.sampled_from([digit * 10**exponent for exponent in exponents for digit in digits])
 
 
 @cache
@@ -50,61 +77,183 @@ def _weights(size: int, rarest: int, least: int) -> st.SearchStrategy[list[int]]
     return _powers(0, rarest).flatmap(lambda power: st.lists(_weight(power, least), min_size=size, max_size=size))
 
 
-def _normalised(weights: Any) -> Any:
+def normalised(weights: Sequence[int]) -> Array:
+    """Return the distribution that is proportional to these weights."""
     return rationals([Fraction(weight, sum(weights)) for weight in weights])
 
 
-def distributions(size: int, *, rarest: int = 12) -> st.SearchStrategy[Any]:
-    """Positive probability vectors, with entries down to about 10^−rarest."""
-    return _weights(size, rarest, 1).map(_normalised)
+def distributions(size: int, *, rarest: int = 12) -> st.SearchStrategy[Array]:
+    """Draw probability vectors with positive entries.
+
+    Parameters
+    ----------
+    size : int
+        The number of entries.
+    rarest : int, optional
+        Entries go down to about 10^−rarest.
+
+    Returns
+    -------
+    strategy of arrays of Fraction
+
+    Examples
+    --------
+    >>> drawn = pc.strategies.cases(p=pc.strategies.distributions(3))
+    >>> pc.Statement("mine", lambda case, risk: pc.Equal(case.p.sum(), 1), drawn, count=5).check().passed
+    True
+    """
+    return _weights(size, rarest, 1).map(normalised)
 
 
 @st.composite
-def vectors(draw: st.DrawFn, size: int, *, largest: int = 0) -> Any:
-    """Small integers, often tied. In one vector of three they are scaled by a power of ten, up to 10^largest."""
+def vectors(draw: st.DrawFn, size: int, *, largest: int = 0) -> Array:
+    """Draw vectors of small integers, which are often tied.
+
+    Parameters
+    ----------
+    size : int
+        The number of entries.
+    largest : int, optional
+        One vector in three is scaled by a power of ten, from 10^(−largest/2) to 10^largest.
+
+    Returns
+    -------
+    strategy of arrays of Fraction
+
+    Examples
+    --------
+    >>> drawn = pc.strategies.cases(v=pc.strategies.vectors(3))
+    >>> pc.Statement("mine", lambda case, risk: pc.AtMost(abs(case.v), 9), drawn, count=5).check().passed
+    True
+    """
     power = draw(_powers(-largest // 2, largest)) if largest else 0
     return rationals([draw(_SMALL) * Fraction(10) ** power for _ in range(size)])
 
 
 @st.composite
 def rows(draw: st.DrawFn, *, outcomes: int = 4, rarest: int = 12, largest: int = 12) -> Case:
-    """A distribution `p` on 2 to `outcomes` outcomes, with two vectors of costs, `v` and `w`."""
+    """Draw a distribution `p` with two vectors of costs, `v` and `w`.
+
+    Parameters
+    ----------
+    outcomes : int, optional
+        A row has from 2 to this many outcomes.
+    rarest : int, optional
+        Probabilities are positive, and go down to about 10^−rarest.
+    largest : int, optional
+        Costs go up to about 10^largest.
+
+    Returns
+    -------
+    strategy of Case
+
+    Examples
+    --------
+    >>> def below_the_maximum(case, risk):
+    ...     return pc.AtMost(risk.value(case.p, case.v), case.v.max())
+    >>> pc.Statement("mine", below_the_maximum, pc.strategies.rows(), count=5).check(rt.Gini(weight=1)).passed
+    True
+    """
     outcome = st.tuples(_weight(draw(_powers(0, rarest)), 1), _SMALL, _SMALL)  # so that shrinking can drop any one
-    weights, *costs = zip(*draw(st.lists(outcome, min_size=2, max_size=outcomes)), strict=True)
-    v, w = (rationals(own) * Fraction(10) ** draw(_powers(-largest // 2, largest)) for own in costs)
-    return Case(p=_normalised(weights), v=v, w=w)
+    weights, v, w = zip(*draw(st.lists(outcome, min_size=2, max_size=outcomes)), strict=True)
+    scale_of_v = Fraction(10) ** draw(_powers(-largest // 2, largest))
+    scale_of_w = Fraction(10) ** draw(_powers(-largest // 2, largest))
+    return Case(p=normalised(weights), v=[cost * scale_of_v for cost in v], w=[cost * scale_of_w for cost in w])
 
 
 @st.composite
 def chains(draw: st.DrawFn, *, states: int = 4, rarest: int = 5) -> Case:
-    """An ergodic matrix `P` on 2 to `states` states, with two vectors of values, `v` and `w`.
+    """Draw an ergodic matrix `P` with two vectors of values, `v` and `w`.
 
     A cycle through all states and a loop at the first make it ergodic. Any other entry may be 0.
+
+    Parameters
+    ----------
+    states : int, optional
+        A chain has from 2 to this many states.
+    rarest : int, optional
+        Positive probabilities go down to about 10^−rarest.
+
+    Returns
+    -------
+    strategy of Case
+
+    Examples
+    --------
+    >>> def averages(case, risk):
+    ...     return pc.AtMost(case.P @ case.v, case.v.max())
+    >>> pc.Statement("mine", averages, pc.strategies.chains(), count=5).check().passed
+    True
     """
     size = draw(st.integers(2, states))
     weights = [draw(_weights(size, rarest, 0)) for _ in range(size)]
-    for state, following in [(0, 0), *((i, (i + 1) % size) for i in range(size))]:
-        weights[state][following] = weights[state][following] or 1
-    return Case(P=list(map(_normalised, weights)), v=draw(vectors(size)), w=draw(vectors(size)))
+    cycle = [(state, (state + 1) % size) for state in range(size)]
+    for state, following in [(0, 0), *cycle]:
+        weights[state][following] = max(weights[state][following], 1)
+    return Case(P=[normalised(row) for row in weights], v=draw(vectors(size)), w=draw(vectors(size)))
+
+
+def matrices(*, states: int, rarest: int = 5) -> st.SearchStrategy[Case]:
+    """Draw the matrix `P` of `chains` alone."""
+    return chains(states=states, rarest=rarest).map(lambda case: Case(P=case.P))
 
 
 @st.composite
-def features(draw: st.DrawFn, states: int) -> Any:
-    """A matrix Φ ≠ 0 with one to three columns of small integers. One in three has a dependent column."""
+def features(draw: st.DrawFn, states: int) -> Array:
+    """Draw a matrix Φ ≠ 0 with one to three columns of small integers. One in three has a dependent column.
+
+    Parameters
+    ----------
+    states : int
+        The number of rows.
+
+    Returns
+    -------
+    strategy of arrays of Fraction
+
+    Examples
+    --------
+    >>> drawn = pc.strategies.cases(features=pc.strategies.features(4))
+    >>> pc.Statement("mine", lambda case, risk: bool(case.features.any()), drawn, count=5).check().passed
+    True
+    """
     columns = [draw(vectors(states)) for _ in range(draw(st.integers(1, 2)))]
     if not columns[0].any():
         columns[0] = rationals(range(1, states + 1))
-    if draw(st.integers(0, 2)) == 2:
+    has_a_dependent_column = draw(st.integers(0, 2)) == 2
+    if has_a_dependent_column:
         columns.append(draw(_SMALL) * columns[0] + columns[-1])
     return rationals(np.column_stack(columns))
 
 
 @st.composite
-def problems(draw: st.DrawFn, risk: Any = None, *, condition: str | None = None, traces: bool = False) -> Case:
-    """A chain as in `chains`, with `cost`, `features`, `discount`, `trace_decay` and coefficients `r` and `s`.
+def problems(
+    draw: st.DrawFn, risk: rt.RiskMeasure | None = None, *, condition: Condition | None = None, traces: bool = False
+) -> Case:
+    """Draw a chain as `chains` does, with `cost`, `features`, `discount`, `trace_decay` and coefficients `r` and `s`.
 
-    With the condition "TD(0)" the discount has α√(1 + κ) < 1 for this measure, and with "TD(lambda)" it has
-    α(1 + κ) < 1. It goes up to 0.999 of that limit. The trace decay is 0 unless `traces` is set.
+    Parameters
+    ----------
+    risk : RiskMeasure, optional
+        The measure whose κ limits the discount. A condition needs one.
+    condition : {"TD(0)", "TD(lambda)"}, optional
+        With "TD(0)" the discount has α√(1 + κ) < 1, with "TD(lambda)" it has α(1 + κ) < 1, and by default α < 1. It
+        goes up to 0.999 of that limit.
+    traces : bool, optional
+        Draw a positive trace decay λ. By default it is 0.
+
+    Returns
+    -------
+    strategy of Case
+
+    Examples
+    --------
+    The discount depends on the measure, so the cases are a function of it.
+
+    >>> def drawn(risk):
+    ...     return pc.strategies.problems(risk, condition="TD(0)")
+    >>> pc.Statement("mine", lambda case, risk: case.discount < 1, drawn, count=5).check(rt.CVaR(tail="1/2")).passed
+    True
     """
     if condition not in _EXPONENTS or (condition and risk is None):
         raise rt.InputError(f'condition={condition!r} must be None, or "TD(0)" or "TD(lambda)" with a measure.')
@@ -115,19 +264,21 @@ def problems(draw: st.DrawFn, risk: Any = None, *, condition: str | None = None,
         case,
         cost=draw(vectors(len(case.P), largest=2)),
         features=matrix,
-        discount=discount_within(case, risk, condition, draw(_REACH)),
+        discount=discount_within(case, risk, condition, draw(_SHARE_OF_LIMIT)),
         trace_decay=draw(fractions("1/2", 1, "9/10", "1/5")) if traces else Fraction(0),
         r=draw(coefficients),
         s=draw(coefficients),
     )
 
 
-def discount_within(case: Case, risk: Any, condition: str | None, reach: Fraction) -> Fraction:
-    """Return a short fraction near `reach` times the greatest discount that the condition allows."""
-    kappa = _kappa_at_most(case, risk) if condition else 0
-    limit, denominator = (1 + float(kappa)) ** -_EXPONENTS[condition], 2
-    wanted = Fraction(limit) * reach
-    while abs(wanted.limit_denominator(denominator) - wanted) > limit * min(reach, 1 - reach) / 4:
+def discount_within(case: Case, risk: rt.RiskMeasure | None, condition: Condition | None, share: Fraction) -> Fraction:
+    """Return a short fraction near `share` times the greatest discount that the condition allows."""
+    kappa = 0 if condition is None or risk is None else _kappa_at_most(case, risk)
+    limit = (1 + float(kappa)) ** -_EXPONENTS[condition]
+    wanted = Fraction(limit) * share
+    allowed_error = limit * min(share, 1 - share) / 4  # this keeps it well inside (0, limit)
+    denominator = 2
+    while abs(wanted.limit_denominator(denominator) - wanted) > allowed_error:
         denominator *= 2
     return wanted.limit_denominator(denominator)
 
@@ -142,11 +293,25 @@ def _kappa_at_most(case: Case, risk: rt.RiskMeasure) -> Any:
 
 
 def measures(*, curved: bool = True) -> st.SearchStrategy[rt.RiskMeasure]:
-    """Catalogue measures, sampled ones and mixtures, with parameters up to the ends of their ranges.
+    """Draw catalogue measures, sampled ones and mixtures, with parameters up to the ends of their ranges.
 
-    With `curved=False` every one has rational values.
+    Parameters
+    ----------
+    curved : bool, optional
+        If False, leave out those with curved envelopes, so that every measure has rational values.
+
+    Returns
+    -------
+    strategy of RiskMeasure
+
+    Examples
+    --------
+    >>> drawn = pc.strategies.cases(other=pc.strategies.measures(curved=False))
+    >>> pc.Statement("mine", lambda case, risk: case.other.traits.rational, drawn, count=5).check().passed
+    True
     """
-    share, tail = fractions(1, "1/2", "1/5", "9/10", 0), fractions("1/2", "4/5", "1/4", "1/100", 1)
+    share = fractions(1, "1/2", "1/5", "9/10", 0)
+    tail = fractions("1/2", "4/5", "1/4", "1/100", 1)
     radius = fractions("1/2", "1/10", 2)
     polyhedral = st.one_of(
         st.builds(rt.Semideviation, beta=share),
@@ -170,5 +335,8 @@ def measures(*, curved: bool = True) -> st.SearchStrategy[rt.RiskMeasure]:
         st.builds(rt.ChiSquareBall, radius=radius),
         st.builds(rt.L2Ball, radius=radius),
     )
-    families = [polyhedral, polyhedral, sampled, sampled, combined, *[smooth] * curved]
+    families: list[st.SearchStrategy[rt.RiskMeasure]]
+    families = [polyhedral, polyhedral, sampled, sampled, combined]  # one that is listed twice is drawn twice as often
+    if curved:
+        families.append(smooth)
     return st.sampled_from(families).flatmap(lambda family: family)

@@ -15,7 +15,8 @@ from proofs_checks.strategies import rows
 
 def _with_an_impossible_outcome(case: Case) -> Case:
     """v and w differ only there."""
-    place, far = int(abs(case.w[0])) % (len(case.p) + 1), 10 * size(case.v)
+    place = int(abs(case.w[0])) % (len(case.p) + 1)  # w is about to be replaced, so it serves as a random number
+    far = 10 * size(case.v)
 
     def insert(vector: Any, entry: Any) -> list[Any]:
         return [*vector[:place], entry, *vector[place:]]
@@ -23,15 +24,19 @@ def _with_an_impossible_outcome(case: Case) -> Case:
     return changed(case, p=insert(case.p, 0), v=insert(case.v, -far), w=insert(case.v, far))
 
 
-def impossible_outcomes_do_not_count(case: Case, risk: Any) -> Iterator[Equal]:
+def impossible_outcomes_do_not_count(case: Case, risk: rt.RiskMeasure) -> Iterator[Equal]:
     """The library drops such outcomes before it calls a user's code, so that code is also called directly."""
-    p, label, scale = case.p, "σ(v) = σ(w), as they differ only where p is 0", size(case.v)
-    yield Equal(subject.value(risk, p, case.v), subject.value(risk, p, case.w), label, scale=scale)
-    for leaf, _ in subject.parts(risk):
-        if (code := subject.formula(leaf)) is not None:
-            with suppress(rt.InputError):  # code that takes log p, say, need not be defined here
-                low, high = (subject.call_formula(leaf, code, p, costs) for costs in (case.v, case.w))
-                yield Equal(low, high, label, scale=scale)
+    label = "σ(v) = σ(w), as they differ only where p is 0"
+    scale = size(case.v)
+    yield Equal(subject.value(risk, case.p, case.v), subject.value(risk, case.p, case.w), label, scale=scale)
+    for part, _ in subject.parts(risk):
+        code = subject.formula(part)
+        if code is None:
+            continue
+        with suppress(rt.InputError):  # code that takes log p, say, need not be defined here
+            low = subject.call_formula(part, code, case.p, case.v)
+            high = subject.call_formula(part, code, case.p, case.w)
+            yield Equal(low, high, label, scale=scale)
 
 
 STATEMENTS = (

@@ -1,7 +1,5 @@
 """The algebraic steps inside the proofs are identities."""
 
-from typing import Any
-
 from proofs_checks.core.case import Case
 from proofs_checks.core.comparisons import Equal
 from proofs_checks.engine.statement import Statement
@@ -9,11 +7,11 @@ from proofs_checks.engine.statement_data import Twin
 from proofs_checks.support import identities
 
 
-def identical(case: Case, _: Any) -> Equal:
+def identical(case: Case, _: object) -> Equal:
     return Equal(identities.difference(getattr(identities, case.step)()), 0, "the difference of the two sides")
 
 
-def with_half_the_cross_term(case: Case, _: Any) -> Equal:
+def with_half_the_cross_term(case: Case, _: object) -> Equal:
     return Equal(identities.difference(identities.step_expansion(cross=1)), 0)
 
 

@@ -19,17 +19,18 @@ from proofs_checks.support.case_model import CaseModel
 def _within(model: CaseModel, share: Any) -> AtMost:
     tabular = replace(model.problem, features=None)
     v = subject.exactly_if_possible(model.risk, lambda exact: rt.solve(tabular, exact)).values
-    error, best = model.squared_norm(model.solution.values - v), model.squared_norm(v - model.L @ v)
+    error = model.squared_norm(model.solution.values - v)
+    best = model.squared_norm(v - model.L @ v)
     return AtMost(share * error, best, "(1 − α²(1 + κ⁺))‖Φr* − v‖² ≤ ‖v − Lv‖²", scale=size(v) ** 2)
 
 
-def near_the_best_fit(case: Case, risk: Any) -> AtMost:
+def near_the_best_fit(case: Case, risk: rt.RiskMeasure) -> AtMost:
     model = CaseModel(case, risk)
     model.require_td0_condition(model.upward)
     return _within(model, 1 - case.discount**2 * (1 + model.upward))
 
 
-def is_the_best_fit(case: Case, risk: Any) -> AtMost:
+def is_the_best_fit(case: Case, risk: rt.RiskMeasure) -> AtMost:
     return _within(CaseModel(case, risk), 1)
 
 

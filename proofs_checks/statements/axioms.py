@@ -9,26 +9,29 @@ from proofs_checks.core.case import Case, changed, without_w
 from proofs_checks.core.comparisons import Equal, NotApplicable, size
 from proofs_checks.core.subject import value
 from proofs_checks.engine.statement import Statement
-from proofs_checks.engine.statement_data import Claim, Twin
+from proofs_checks.engine.statement_data import Cases, Claim, Twin
 from proofs_checks.strategies import cases, fractions, rows
 from proofs_checks.support import coherence
 from proofs_checks.support.coherence import edges
 
 
-def law_invariance(case: Case, risk: Any) -> Equal:
+def law_invariance(case: Case, risk: rt.RiskMeasure) -> Equal:
     """κ takes a short cut for a measure that is declared law-invariant, so the declaration is checked."""
     if not risk.traits.law_invariant:
         raise NotApplicable("The measure is not declared law-invariant.")
     return same_after_a_split(case, risk)
 
 
-def same_after_a_split(case: Case, risk: Any) -> Equal:
-    p, v = case.p, case.v
-    split = value(risk, [*p[:0:-1], p[0] / 3, 2 * p[0] / 3], [*v[:0:-1], v[0], v[0]])
-    return Equal(split, value(risk, p, v), "reversing the outcomes and splitting the first", scale=size(v))
+def same_after_a_split(case: Case, risk: rt.RiskMeasure) -> Equal:
+    first_p, *other_p = case.p
+    first_v, *other_v = case.v
+    p = [*reversed(other_p), first_p / 3, 2 * first_p / 3]
+    v = [*reversed(other_v), first_v, first_v]
+    label = "reversing the outcomes and splitting the first"
+    return Equal(value(risk, p, v), value(risk, case.p, case.v), label, scale=size(case.v))
 
 
-def _axiom(name: str, claim: Claim, says: str, drawn: Any, examples: list[Case], twin: Twin) -> Statement:
+def _axiom(name: str, claim: Claim, says: str, drawn: Cases, examples: list[Case], twin: Twin) -> Statement:
     return Statement(
         name,
         claim,
@@ -52,7 +55,8 @@ def _nearly(says: str, claim: Claim, function: Any) -> Twin:
     return Twin(says, claim, rt.from_function(function))
 
 
-_FACTORS, _SHIFTS = (2, "1/2", 0, 1000, "1/1000", 10**9), (1, -1, 1000, "1/1000", -(10**9), 10**12)
+_FACTORS = (2, "1/2", 0, 1000, "1/1000", 10**9)
+_SHIFTS = (1, -1, 1000, "1/1000", -(10**9), 10**12)
 
 STATEMENTS = (
     _axiom(
@@ -84,7 +88,7 @@ STATEMENTS = (
         coherence.translation,
         "a sure cost adds to the risk",
         cases(rows().map(without_w), shift=fractions(*_SHIFTS)),
-        list(map(without_w, edges(shift=list(_SHIFTS)))),
+        list(map(without_w, edges(shift=_SHIFTS))),
         _nearly("so it does if costs are capped at 1e8", coherence.translation, lambda p, v: p @ np.minimum(v, 10**8)),
     ),
     _axiom(
@@ -92,7 +96,7 @@ STATEMENTS = (
         coherence.homogeneity,
         "the risk scales with the costs",
         cases(rows().map(without_w), factor=fractions(*_FACTORS)).map(_in_range),
-        [_in_range(without_w(case)) for case in edges(factor=list(_FACTORS))],
+        [_in_range(without_w(case)) for case in edges(factor=_FACTORS)],
         _nearly(
             "so it does for the mean plus 1e-15 variances",
             coherence.homogeneity,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
 
 from hypothesis import strategies as st
 
@@ -32,20 +31,22 @@ def _definitions(x: Fraction) -> list[tuple[rt.RiskMeasure, oracles.Risk]]:
     ]
 
 
-def as_defined(case: Case, _: Any) -> Iterator[Equal]:
+def as_defined(case: Case, _: object) -> Iterator[Equal]:
     for base, definition in _definitions(case.parameter):
-        sampled = rt.Sampled(base, case.samples), oracles.sampled(definition, case.samples)
-        for risk, oracle in ((base, definition), sampled):
+        sampled = rt.Sampled(base, case.samples)
+        sampled_definition = oracles.sampled(definition, case.samples)
+        for risk, oracle in ((base, definition), (sampled, sampled_definition)):
             expected = oracle(case.p, case.v)
             yield Equal(risk.value(case.p, case.v), expected, f"{risk} in rationals")
             rounded = risk.value(case.p, case.v, exact=False)
             yield Equal(bool(abs(rounded - expected) <= 1e-12 * size(case.v)), True, f"{risk} in floats, to 1e-12")
 
 
-def whole_atoms(case: Case, _: Any) -> Equal:
+def whole_atoms(case: Case, _: object) -> Equal:
     p, v = case.p, case.v
     threshold = max(x for x in v if p[v >= x].sum() >= case.parameter)
-    return Equal(rt.CVaR(tail=case.parameter).value(p, v), (p * v)[v >= threshold].sum() / p[v >= threshold].sum())
+    in_tail = v >= threshold
+    return Equal(rt.CVaR(tail=case.parameter).value(p, v), (p * v)[in_tail].sum() / p[in_tail].sum())
 
 
 STATEMENTS = (

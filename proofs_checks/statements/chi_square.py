@@ -6,7 +6,6 @@ held to the least χ² that its own σ(v) − σ(w) needs, which is a stronger c
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
 
 import rtdtheory as rt
 from proofs_checks.core.case import Case, changed
@@ -19,34 +18,45 @@ from proofs_checks.support.case_model import CaseModel
 
 
 def _monotone(model: CaseModel, *, with_traces: bool = True) -> Iterator[Relation]:
-    v, w, alpha = model.case.v, model.case.w, model.discount
-    h, change, scale = v - w, model.sigma(v) - model.sigma(w), size(v, w) ** 2
-    drift, variance = change - model.P @ h, model.P @ (h * h) - (model.P @ h) ** 2
-    bound = model.upward * (model.distortion.downward + (model.distortion.accuracy or 0))
+    v, w = model.case.v, model.case.w
+    alpha = model.discount
+    h = v - w
+    change = model.sigma(v) - model.sigma(w)
+    scale = size(v, w) ** 2
+
+    drift = change - model.P @ h
+    variance = model.P @ (h * h) - (model.P @ h) ** 2
+    bound = model.upward * model.downward
     yield AtMost(drift * drift, bound * variance, "(Δσ − Ph)² ≤ κ⁺κ⁻ Var h, row by row", scale=scale * (1 + bound))
+
     chi_square = max((d * d / s for d, s in zip(drift, variance, strict=True) if s), default=0)
-    room = (1 - alpha**2) * (1 - model.decay**2 * with_traces)
-    # ⟨h, P̄(h − αΔσ)⟩ ≥ (1 − α)(1 − αχ/√room)‖h‖², squared so that it stays rational.
-    neutral, product = (1 - alpha) * model.squared_norm(h), model.q @ (h * (model.P_bar @ (h - alpha * change)))
+    room = 1 - alpha**2
+    if with_traces:
+        room *= 1 - model.decay**2
     if alpha**2 * chi_square < room:
-        lost = max(neutral - product, 0 * product)
+        # ⟨h, P̄(h − αΔσ)⟩ ≥ (1 − α)(1 − αχ/√room)‖h‖², squared so that it stays rational.
+        neutral = (1 - alpha) * model.squared_norm(h)
+        product = model.q @ (h * (model.P_bar @ (h - alpha * change)))
+        lost = max(neutral - product, 0 * product)  # a 0 of the same kind, as a float is allowed an error
         yield AtMost(lost**2, alpha**2 * chi_square / room * neutral**2, "the loss of monotonicity", scale=scale**2)
 
 
-def monotone(case: Case, risk: Any) -> Iterator[Relation]:
+def monotone(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
     return _monotone(CaseModel(case, risk))
 
 
-def monotone_whatever_the_trace_decay(case: Case, risk: Any) -> Iterator[Relation]:
+def monotone_whatever_the_trace_decay(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
     return _monotone(CaseModel(changed(case, trace_decay=Fraction(1)), risk), with_traces=False)
 
 
-def identity(case: Case, _: Any) -> Equal:
+def identity(case: Case, _: object) -> Equal:
     """Step 4 of the proof, with t = ⟨g, k⟩ and s = ‖k‖²."""
     import sympy
 
     alpha, decay, t, s = sympy.symbols("alpha lambda t s")
-    X, Y, norm = 1 - decay * alpha * t, t - decay * alpha * s, 1 - 2 * decay * alpha * t + (decay * alpha) ** 2 * s
+    X = 1 - decay * alpha * t
+    Y = t - decay * alpha * s
+    norm = 1 - 2 * decay * alpha * t + (decay * alpha) ** 2 * s
     left = (X - alpha * Y) ** 2 - (1 - alpha**2) * (1 - (alpha * decay) ** 2) * (norm - Y**2)
     right = (alpha * X - Y) ** 2 + case.sign * (1 - alpha**2) * (alpha * decay) ** 2 * (1 - s) * norm
     return Equal(identities.difference((left, right)), 0, "the difference of the two sides")

@@ -20,14 +20,14 @@ def _report(case: Case) -> tuple[Any, Fraction, Fraction]:
     return rt.kappa(chain, rt.WorstCase(), "direct", exact=True, discount=discount), discount, u
 
 
-def as_stated(case: Case, _: Any) -> Iterator[Equal]:
+def as_stated(case: Case, _: object) -> Iterator[Equal]:
     report, discount, u = _report(case)
     yield Equal(report.td0_applies, discount < case.root, "α√(1 + κ) < 1")
     yield Equal(report.td_lambda_applies, discount < u, "α(1 + κ) < 1")
     yield Equal([report.td_lambda_max_discount, report.td_lambda_modulus], [u, discount / u], "the limit and modulus")
 
 
-def one_condition(case: Case, _: Any) -> Equal:
+def one_condition(case: Case, _: object) -> Equal:
     report = _report(case)[0]
     return Equal(report.td0_applies, report.td_lambda_applies)
 

@@ -11,6 +11,8 @@ from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import problems
 from proofs_checks.support.case_model import CaseModel
 
+_MODULUS_ERROR = 1e-2  # relative; the solver finds κ on its own, and may do so in floats
+
 
 def _D(model: CaseModel, v: Any) -> Any:
     return model.library(rt.operators.project, model.library(rt.operators.bellman, v))
@@ -18,29 +20,30 @@ def _D(model: CaseModel, v: Any) -> Any:
 
 def _contracts(model: CaseModel, squared_modulus: Any) -> AtMost:
     v, w = model.case.v, model.case.w
-    after, before = model.squared_norm(_D(model, v) - _D(model, w)), model.squared_norm(v - w)
-    return AtMost(
-        after, squared_modulus * before, "‖Dv − Dw‖² ≤ α²(1 + κ)‖v − w‖²", scale=size(v, w, model.case.cost) ** 2
-    )
+    after = model.squared_norm(_D(model, v) - _D(model, w))
+    before = model.squared_norm(v - w)
+    scale = size(v, w, model.case.cost) ** 2
+    return AtMost(after, squared_modulus * before, "‖Dv − Dw‖² ≤ α²(1 + κ)‖v − w‖²", scale=scale)
 
 
-def unique_solution(case: Case, risk: Any) -> Iterator[Relation]:
+def unique_solution(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
     model = CaseModel(case, risk)
     model.require_td0_condition(model.kappa)
     projected = model.L @ model.T(case.v)
     yield model.same(_D(model, case.v), projected, "D as defined by (7) and (8)", size(case.v, case.cost))
     yield _contracts(model, case.discount**2 * (1 + model.kappa))
     solution = model.solution
-    v, scale = solution.values, size(solution.values, case.cost)
+    v = solution.values
+    scale = size(v, case.cost)
     yield model.same(v, model.L @ model.T(v), "(9): v* = Dv*", scale)
     yield model.same(case.features @ solution.coefficients, v, "Φr* = v*", scale)
     if solution.status == "exact":
         yield Equal([solution.unique, solution.conditions.hold], True, "the solver reports that the theorem applies")
     reported = solution.conditions.modulus**2 / (case.discount**2 * (1 + model.kappa))
-    yield Equal(bool(abs(reported - 1) < 1e-2), True, "the solver reports the modulus α√(1 + κ)")
+    yield Equal(bool(abs(reported - 1) < _MODULUS_ERROR), True, "the solver reports the modulus α√(1 + κ)")
 
 
-def contracts_by_the_discount(case: Case, risk: Any) -> AtMost:
+def contracts_by_the_discount(case: Case, risk: rt.RiskMeasure) -> AtMost:
     return _contracts(CaseModel(case, risk), case.discount**2)
 
 

@@ -15,6 +15,7 @@ from proofs_checks.core.case import Case, changed
 from proofs_checks.core.comparisons import AtMost, NotApplicable
 from proofs_checks.engine.statement import Statement
 from proofs_checks.engine.statement_data import Twin
+from proofs_checks.strategies import normalised
 from proofs_checks.support import simulation
 from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.runs import GROUP, Runs
@@ -29,7 +30,7 @@ _LARGEST_BEND = 0.02  # the share by which the mean update may depart from its l
 _ROUNDING = 1e-12
 
 
-def _problem(case: Case, risk: Any) -> rt.Problem:
+def _problem(case: Case, risk: rt.RiskMeasure) -> rt.Problem:
     """Build the case's problem. The move from i to j costs `cost[i, j]`, and ends an episode if `ends[i, j]` is 1.
 
     A measure that is not sampled becomes so if the case has `samples`.
@@ -37,7 +38,7 @@ def _problem(case: Case, risk: Any) -> rt.Problem:
     states = range(len(case.P))
     rows = [[(case.P[i, j], j, case.cost[i, j], bool(case.ends[i, j])) for j in states] for i in states]
     chain = rt.Chain.from_outcomes(rows, start=case.start)
-    if case.samples and not isinstance(risk, rt.Sampled):
+    if case.samples and risk.estimator is None:
         risk = rt.Sampled(risk, case.samples)
     return rt.Problem(
         chain, risk, case.features, discount=case.discount, trace_decay=case.trace_decay, weights=case.weights
@@ -50,7 +51,7 @@ class Averages:
     Their number, their length and the allowance all come from the problem, and never from the runs.
     """
 
-    def __init__(self, case: Case, risk: Any) -> None:
+    def __init__(self, case: Case, risk: rt.RiskMeasure) -> None:
         self.seed = case.seed
         self.problem = _problem(case, risk)
         compiled, steps = simulation.budget(self.problem)
@@ -133,12 +134,12 @@ def _directions(covariance: Any) -> list[Any]:
     return axes + [(u + sign * v) / math.sqrt(2) for u, v in combinations(axes, 2) for sign in (1, -1)]
 
 
-def has_the_forecast_covariance(case: Case, risk: Any) -> Iterator[AtMost]:
+def has_the_forecast_covariance(case: Case, risk: rt.RiskMeasure) -> Iterator[AtMost]:
     averages = Averages(case, risk)
     return averages.agree_with(averages.covariance)
 
 
-def has_the_covariance_of_independent_updates(case: Case, risk: Any) -> Iterator[AtMost]:
+def has_the_covariance_of_independent_updates(case: Case, risk: rt.RiskMeasure) -> Iterator[AtMost]:
     """Put E[z zᵀ d̃²] in the place of the long-run covariance Σ. It is written for classical TD, with one draw."""
     averages = Averages(case, risk)
     phi = case.features.astype(float)
@@ -165,9 +166,8 @@ def _case(seed: int, kind: str, samples: int) -> Case:
     """Three states that mix fast, with features of like size. The kind is "traces", "episodes" or "weights"."""
     rng = np.random.default_rng(seed)
 
-    def distribution() -> list[Fraction]:
-        weights = rng.choice([1, 2, 5], size=3).tolist()
-        return [Fraction(weight, sum(weights)) for weight in weights]
+    def distribution() -> Any:
+        return normalised(rng.choice([1, 2, 5], size=3).tolist())
 
     ends = np.zeros((3, 3), dtype=int)
     if kind == "episodes":

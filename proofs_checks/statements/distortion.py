@@ -10,7 +10,7 @@ from proofs_checks.core.case import Case
 from proofs_checks.core.comparisons import Equal
 from proofs_checks.engine.statement import Statement
 from proofs_checks.engine.statement_data import Twin
-from proofs_checks.strategies import chains
+from proofs_checks.strategies import matrices
 from proofs_checks.support.case_model import CaseModel
 
 
@@ -31,15 +31,15 @@ def _sides(model: CaseModel) -> tuple[Any, Any]:
     return max(upward), max(downward)
 
 
-def as_defined(case: Case, risk: Any) -> Iterator[Equal]:
+def as_defined(case: Case, risk: rt.RiskMeasure) -> Iterator[Equal]:
     model = CaseModel(case, risk)
     upward, downward = _sides(model)
-    routes, scale = [model.distortion], 1 / case.P[case.P > 0].min()
+    scale = 1 / case.P[case.P > 0].min()
+    routes = [model.distortion]
     if risk.traits.has_envelope and risk.traits.polyhedral:
         chain = model.problem.chain
-        routes += [
-            subject.exactly_if_possible(risk, lambda exact: rt.kappa(chain, risk, "lp", exact, check_axioms=False))
-        ]
+        by_lp = subject.exactly_if_possible(risk, lambda exact: rt.kappa(chain, risk, "lp", exact, check_axioms=False))
+        routes.append(by_lp)
     for found in routes:
         sides = [found.upward, found.downward, found.value]
         yield Equal(sides, [upward, downward, max(upward, downward)], f"κ⁺, κ⁻ and κ ({found.method})", scale=scale)
@@ -47,7 +47,7 @@ def as_defined(case: Case, risk: Any) -> Iterator[Equal]:
         yield Equal(departure, found.value, "the witness attains κ", scale=scale * subject.gradient_slack(risk))
 
 
-def upward_alone(case: Case, risk: Any) -> Equal:
+def upward_alone(case: Case, risk: rt.RiskMeasure) -> Equal:
     model = CaseModel(case, risk)
     return Equal(model.distortion.value, _sides(model)[0])
 
@@ -56,7 +56,7 @@ STATEMENTS = (
     Statement(
         "kappa",
         as_defined,
-        chains(states=3, rarest=4).map(lambda case: Case(P=case.P)),
+        matrices(states=3, rarest=4),
         number="§2",
         says="κ, by LP and from values, is as defined",
         count=80,

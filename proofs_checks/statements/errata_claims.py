@@ -16,7 +16,8 @@ _SEMIDEVIATION = oracles.semideviation(1)
 
 def _neutral_solution(case: Case, trace_decay: Any) -> Any:
     """Solve ΦᵀQP̄(I − αP)Φr = ΦᵀQP̄c, with none of the library."""
-    model, phi = CaseModel(changed(case, trace_decay=F(trace_decay)), None), case.features
+    model = CaseModel(changed(case, trace_decay=F(trace_decay)), None)
+    phi = case.features
     weights = (phi.T * model.q) @ model.P_bar
     return oracles.inverse(weights @ (phi - case.discount * case.P @ phi)) @ weights @ case.cost
 
@@ -27,15 +28,15 @@ def _solutions(case: Case, expected: dict[Any, list[F]]) -> Iterator[Equal]:
         yield Equal([_neutral_solution(case, trace_decay), solved], [r, r], f"r* for λ = {trace_decay}")
 
 
-def lambda_matters(case: Case, _: Any) -> Iterator[Equal]:
+def lambda_matters(case: Case, _: object) -> Iterator[Equal]:
     return _solutions(case, {0: [F(4, 11)], HALF: [F(3, 7)], 1: [HALF]})
 
 
-def lambda_does_not_matter(case: Case, _: Any) -> Equal:
+def lambda_does_not_matter(case: Case, _: object) -> Equal:
     return Equal(_neutral_solution(case, 0), _neutral_solution(case, 1))
 
 
-def projection_is_needed(case: Case, _: Any) -> Iterator[Equal]:
+def projection_is_needed(case: Case, _: object) -> Iterator[Equal]:
     v = _neutral_solution(changed(case, features=oracles.identity(3)), 0)
     yield Equal(v, rationals([-90, -104, -54]) / 83, "the true value")
     yield Equal(v[0] - 2 * v[1] + v[2], F(64, 83), "its second difference, which is 0 for any linear function")
@@ -47,12 +48,12 @@ def _with_the_extra_discount(case: Case) -> Any:
     return case.discount * case.cost[0] / (1 - case.discount**2)
 
 
-def extra_discount(case: Case, _: Any) -> Iterator[Equal]:
+def extra_discount(case: Case, _: object) -> Iterator[Equal]:
     yield Equal(_with_the_extra_discount(case), F(380, 39), "the zero of the printed temporal difference")
     yield Equal(CaseModel(case, rt.Expectation()).solution.values, 20, "the solution of (52)")
 
 
-def extra_discount_is_harmless(case: Case, _: Any) -> Equal:
+def extra_discount_is_harmless(case: Case, _: object) -> Equal:
     return Equal(CaseModel(case, rt.Expectation()).solution.values, _with_the_extra_discount(case))
 
 
@@ -61,35 +62,37 @@ def _variance(case: Case, r: int) -> Any:
     return second - oracles.sampled(_SEMIDEVIATION, 4)(case.p, r * case.v) ** 2
 
 
-def variance_grows(case: Case, _: Any) -> Equal:
+def variance_grows(case: Case, _: object) -> Equal:
     """By hand: the estimate is 0, 7/16, 3/4, 15/16 or 1, with chances (1, 4, 6, 4, 1)/16."""
-    return Equal(
-        [_variance(case, r) for r in (1, 10, 1000)], [F(35, 512) * r**2 for r in (1, 10, 1000)], "the variance"
-    )
+    sizes = (1, 10, 1000)
+    return Equal([_variance(case, r) for r in sizes], [F(35, 512) * r**2 for r in sizes], "the variance")
 
 
-def variance_is_bounded(case: Case, _: Any) -> AtMost:
+def variance_is_bounded(case: Case, _: object) -> AtMost:
     return AtMost(_variance(case, 1000), 1000 * _variance(case, 1))
 
 
 def _tail_and_printed_bound(case: Case) -> list[Any]:
     """For T = 0 and A = 1 the numerator of Lemma 8 is γ₀ − γ₀/(1 − λα)."""
-    (first, second), a = case.steps, case.decay
-    return [first / (1 - a) - first, second * a / (1 - a) ** 2]
+    first, second = case.steps
+    tail = first / (1 - case.decay) - first
+    printed_bound = second * case.decay / (1 - case.decay) ** 2
+    return [tail, printed_bound]
 
 
 def _null_direction(case: Case) -> list[Any]:
     """The squared distance of r and s, before and after a step."""
     model = CaseModel(case, rt.Expectation())
-    r, s = (model.library(rt.operators.iterate, start, step_size="1/10", steps=1)[1] for start in (case.r, case.s))
-    return [(case.r - case.s) @ (case.r - case.s), (r - s) @ (r - s)]
+    before = case.r - case.s
+    after = model.iterates(case.r, "1/10", steps=1)[-1] - model.iterates(case.s, "1/10", steps=1)[-1]
+    return [before @ before, after @ after]
 
 
 def _sampled_and_base(case: Case) -> list[Any]:
     return [oracles.sampled(_SEMIDEVIATION, 4)(case.p, case.v), _SEMIDEVIATION(case.p, case.v)]
 
 
-def sampling_can_raise_the_risk(case: Case, _: Any) -> Iterator[Equal]:
+def sampling_can_raise_the_risk(case: Case, _: object) -> Iterator[Equal]:
     base = rt.Semideviation(beta=1)
     yield Equal(_sampled_and_base(case), [F(609, 4096), F(1, 8)], "σ⁴ and its base")
     yield Equal([risk.value(case.p, case.v) for risk in (rt.Sampled(base, 4), base)], _sampled_and_base(case))

@@ -17,7 +17,8 @@ _ONE_STATE = Case(P=[[1]], cost=[1], features=[[1]], discount=HALF, trace_decay=
 
 def _sides_of_11(case: Case) -> list[Any]:
     """Row 1 takes the mean, and row 2 the maximum over both states. κ looks only where p > 0."""
-    P, w, q = case.P, case.w, oracles.stationary_law(case.P)
+    P, w = case.P, case.w
+    q = oracles.stationary_law(case.P)
     kappa = max(abs(mu[0] - P[1, 0]) / P[1, 0] for mu in oracles.identity(2))
     deviation = rationals([P[0] @ w, w.max()]) - P @ w
     return [q @ deviation**2, kappa**2 * (q @ w**2)]
@@ -30,7 +31,8 @@ def _zeros_of_U(case: Case) -> list[Any]:
 
 def _last_iterate(case: Case, step_size: Any, bias: Any = 0) -> Any:
     """Run (35) and (36) on the one state, where the estimate of σ is off by `bias`."""
-    r, z = F(0), F(0)
+    r = F(0)
+    z = F(0)
     for t in range(40):
         z = case.discount * case.trace_decay * z + 1
         r -= step_size(t) * z * (r - case.cost[0] - case.discount * (r + bias))
@@ -45,7 +47,7 @@ def _biased(case: Case) -> Any:
     return _last_iterate(case, lambda t: F(6, t + 6), bias=1)
 
 
-def needs_both_assumptions(case: Case, _: Any) -> Iterator[Relation]:
+def needs_both_assumptions(case: Case, _: object) -> Iterator[Relation]:
     """z < 4/3 and |d| ≤ 1, so steps that sum to ¼ never pass 1/3. With ξ = 1 the zero of d is 3."""
     yield Equal(CaseModel(case, rt.Expectation()).solution.coefficients, 2, "r*")
     yield AtMost(_stalled(case), F(1, 3), "the iterate after 40 steps of 2^−(t+3)")
@@ -56,20 +58,24 @@ def _limit_with_summable_steps(case: Case) -> Any:
     """On one state, with A = 1, both lemmas have the numerator Σγ_t(Σ_{k≤t} a^(t−k) − 1/(1 − a))."""
     import sympy
 
-    t, a, ratio = sympy.Symbol("t", integer=True), sympy.Rational(case.decay), sympy.Rational(case.step_ratio)
+    t = sympy.Symbol("t", integer=True)
+    a = sympy.Rational(case.decay)
+    ratio = sympy.Rational(case.step_ratio)
     numerator = sympy.summation(-((ratio * a) ** t) * a / (1 - a), (t, 0, sympy.oo))
     return F(str(numerator / sympy.summation(ratio**t, (t, 0, sympy.oo))))
 
 
 def _projected_iterate(case: Case) -> Any:
-    model, r = CaseModel(case, rt.Expectation()), case.Y[0]
+    """Run (34) with the mean update, where Y is a finite set."""
+    model = CaseModel(case, rt.Expectation())
+    r = case.Y[0]
     for t in range(20):
         moved = r - model.library(rt.operators.U, [r])[0] / (t + 2)
         r = case.Y[abs(case.Y - moved).argmin()]
     return r
 
 
-def needs_a_closed_convex_set(case: Case, _: Any) -> Iterator[Equal]:
+def needs_a_closed_convex_set(case: Case, _: object) -> Iterator[Equal]:
     import sympy
 
     yield Equal(_projected_iterate(case), 0, "the iterate, though Y = {0, 2} holds r* = 2")

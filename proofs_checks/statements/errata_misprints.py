@@ -14,7 +14,9 @@ from proofs_checks.support.errata import COIN, HALF, erratum
 
 
 def _misprint(name: str, number: str, says: str, step: Any, slip: dict[str, Any], off_by: str) -> Statement:
-    def derived(case: Case, _: Any) -> Iterator[Equal]:
+    """`step(**slip)` is the identity as printed, whose two sides differ by the formula `off_by`."""
+
+    def derived(case: Case, _: object) -> Iterator[Equal]:
         import sympy
 
         yield Equal(identities.difference(step()), 0, "the difference of the sides, once corrected")
@@ -22,7 +24,7 @@ def _misprint(name: str, number: str, says: str, step: Any, slip: dict[str, Any]
         expected = sympy.sympify(off_by, locals={str(symbol): symbol for symbol in wrong.free_symbols})
         yield Equal(identities.difference((wrong, expected)), 0, f"as printed, they differ by {off_by}")
 
-    def printed(case: Case, _: Any) -> Equal:
+    def printed(case: Case, _: object) -> Equal:
         return Equal(identities.difference(step(**slip)), 0)
 
     return erratum(name, number, says, Case(step=step.__name__), derived, printed, evidence="symbolic")
@@ -32,7 +34,7 @@ def _distances(case: Case) -> list[Any]:
     """The distance to the solution of (6), before and after a step of (40) from the solution of (41)."""
     model = CaseModel(case, rt.Expectation())
     one_step = CaseModel(changed(case, trace_decay=F(0)), rt.Expectation()).solution.coefficients
-    path = model.library(rt.operators.iterate, model.solution.coefficients, step_size="1/100", steps=1)
+    path = model.iterates(model.solution.coefficients, "1/100", steps=1)
     return list(abs(path - one_step)[:, 0])
 
 

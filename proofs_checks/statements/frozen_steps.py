@@ -16,7 +16,8 @@ from proofs_checks.strategies import fractions
 @st.composite
 def _cases(draw: st.DrawFn) -> Case:
     """`steps` holds γ_0 to γ_T. A[k, t] lies in [−1, 1], and its last column stands for every t > T."""
-    count, entry = draw(st.integers(1, 5)), fractions(1, -1, 0, "1/2")
+    count = draw(st.integers(1, 5))
+    entry = fractions(1, -1, 0, "1/2")
     return Case(
         steps=[Fraction(draw(st.integers(1, 3)), t + 1) for t in range(count)],
         decay=draw(fractions("1/2", "1/4", "9/10", "99/100")),
@@ -25,16 +26,19 @@ def _cases(draw: st.DrawFn) -> Case:
 
 
 def _numerator(case: Case) -> Any:
-    steps, a, A, end = case.steps, case.decay, case.A, len(case.steps)
-    inside = sum((steps[t] - steps[k]) * a ** (t - k) * A[k, t] for k in range(end) for t in range(k, end))
-    return abs(inside - sum(steps[k] * a ** (end - k) / (1 - a) * A[k, end] for k in range(end)))
+    """What is lost by freezing γ up to T, less what is gained by running on to infinity."""
+    steps, decay, A = case.steps, case.decay, case.A
+    end = len(steps)
+    inside = sum((steps[t] - steps[k]) * decay ** (t - k) * A[k, t] for k in range(end) for t in range(k, end))
+    beyond = sum(steps[k] * decay ** (end - k) / (1 - decay) * A[k, end] for k in range(end))
+    return abs(inside - beyond)
 
 
 def _tail(case: Case) -> Any:
     return sum(step * case.decay ** (len(case.steps) - k) for k, step in enumerate(case.steps)) / (1 - case.decay)
 
 
-def bounded(case: Case, _: Any) -> list[AtMost]:
+def bounded(case: Case, _: object) -> list[AtMost]:
     """Under Assumption 1 both terms of the bound are small beside Σγ, which gives the limit."""
     weight = case.decay / (1 - case.decay) ** 2
     variation = sum(abs(later - earlier) for earlier, later in pairwise(case.steps))
@@ -44,7 +48,7 @@ def bounded(case: Case, _: Any) -> list[AtMost]:
     ]
 
 
-def bounded_by_the_tail(case: Case, _: Any) -> AtMost:
+def bounded_by_the_tail(case: Case, _: object) -> AtMost:
     return AtMost(_numerator(case), _tail(case))
 
 

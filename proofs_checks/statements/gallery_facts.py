@@ -13,8 +13,9 @@ from proofs_checks.core.comparisons import Equal
 from proofs_checks.engine.statement import Statement
 from proofs_checks.engine.statement_data import Twin
 
-_PAPERS = oracles.sampled(oracles.semideviation(1), 4)
+_PAPERS_MEASURE = oracles.sampled(oracles.semideviation(1), 4)
 _BLEND = oracles.mixture((F(1, 4), oracles.mean), (F(3, 4), oracles.maximum))
+_OFFSET = F(1, 10**12)  # so small that it stays on one piece, where a difference quotient is exact
 
 # With one feature: the definition of the measure, and for each λ the slope of Ū on r > 0 and all the solutions.
 _ONE_FEATURE: dict[str, tuple[oracles.Risk, dict[Any, tuple[F, list[F]]]]] = {
@@ -22,16 +23,16 @@ _ONE_FEATURE: dict[str, tuple[oracles.Risk, dict[Any, tuple[F, list[F]]]]] = {
     "two_solutions": (oracles.maximum, {0: (F(-1, 5), [F(15, 2), F(-30, 23)])}),
     "two_solutions_semideviation": (oracles.semideviation(1), {0: (F(-1, 32), [F(80), F(-80, 37)])}),
     "traces_diverge": (
-        _PAPERS,
+        _PAPERS_MEASURE,
         {F(1, 2): (F(-3, 128), []), F(9, 10): (F(-379, 3200), []), 0: (F(61, 640), [F(960, 61)])},
     ),
     "td1_needs_more": (_BLEND, {1: (F(-1, 64), []), 0: (F(11, 64), [F(32, 11)])}),
-    "td0_diverges": (_PAPERS, {0: (F(-2479, 70000), [])}),
+    "td0_diverges": (_PAPERS_MEASURE, {0: (F(-2479, 70000), [])}),
 }
 # With two: the definition of the measure, an eigenvalue of the Jacobian at the solution, and its number of decimals.
 _TWO_FEATURES = {
     "unstable_tabular": (oracles.sampled(oracles.cvar(F(1, 2)), 4), (-0.0142, 0.0279), 4),
-    "unstable_demo": (_PAPERS, (-0.025, 0.092), 3),
+    "unstable_demo": (_PAPERS_MEASURE, (-0.025, 0.092), 3),
 }
 
 
@@ -44,26 +45,37 @@ def _U_bar(problem: rt.Problem, risk: oracles.Risk, trace_decay: Any, r: Any) ->
 def _slope_and_solutions(problem: rt.Problem, risk: oracles.Risk, trace_decay: Any) -> tuple[F, list[F]]:
     """σ is homogeneous, so Ū is affine on each side of 0."""
     below, at_zero, above = (_U_bar(problem, risk, trace_decay, [r])[0] for r in (-1, 0, 1))
-    slopes = {1: above - at_zero, -1: at_zero - below}
-    return slopes[1], [-at_zero / slope for side, slope in slopes.items() if -at_zero / slope * side > 0]
+    right_slope = above - at_zero
+    left_slope = at_zero - below
+    right_zero = -at_zero / right_slope
+    left_zero = -at_zero / left_slope
+    solutions = []
+    if right_zero > 0:
+        solutions.append(right_zero)
+    if left_zero < 0:
+        solutions.append(left_zero)
+    return right_slope, solutions
+
+
+def _jacobian(problem: rt.Problem, risk: oracles.Risk, zero: Any, offset: F) -> Any:
+    """Return the difference quotients of Ū from one of its zeros, on the side of this offset."""
+    probes = zero + offset * oracles.identity(len(zero))
+    return np.column_stack([_U_bar(problem, risk, problem.trace_decay, probe) / offset for probe in probes])
 
 
 def _instability(problem: rt.Problem, risk: oracles.Risk, eigenvalue: Any, decimals: int) -> Iterator[Equal]:
-    r, steps = rt.solve(problem, exact=True).coefficients, oracles.identity(2) / 10**12
+    r = rt.solve(problem, exact=True).coefficients
     yield Equal(_U_bar(problem, risk, problem.trace_decay, r), 0, "Ū(r*)")
-    right, left = (
-        np.column_stack([_U_bar(problem, risk, problem.trace_decay, r + side * step) * side * 10**12 for step in steps])
-        for side in (1, -1)
-    )
-    yield Equal(right, left, "r* lies inside a piece")
-    real = right.trace() / 2
-    square = right[0, 0] * right[1, 1] - right[0, 1] * right[1, 0] - real**2
-    yield Equal(
-        rationals([round(real, decimals), round(square**0.5, decimals)]), rationals(eigenvalue), "an eigenvalue"
-    )
+    jacobian = _jacobian(problem, risk, r, _OFFSET)
+    yield Equal(jacobian, _jacobian(problem, risk, r, -_OFFSET), "r* lies inside a piece")
+
+    determinant = jacobian[0, 0] * jacobian[1, 1] - jacobian[0, 1] * jacobian[1, 0]
+    real = jacobian.trace() / 2
+    imaginary = (determinant - real**2) ** 0.5
+    yield Equal(rationals([round(real, decimals), round(imaginary, decimals)]), rationals(eigenvalue), "an eigenvalue")
 
 
-def as_described(case: Case, _: Any) -> Iterator[Equal]:
+def as_described(case: Case, _: object) -> Iterator[Equal]:
     problem = rt.examples.gallery.load(case.name)
     if case.name in _TWO_FEATURES:
         yield from _instability(problem, *_TWO_FEATURES[case.name])
@@ -71,16 +83,19 @@ def as_described(case: Case, _: Any) -> Iterator[Equal]:
     risk, facts = _ONE_FEATURE[case.name]
     yield Equal(problem.trace_decay, next(iter(facts)), "the gallery's own λ")
     for trace_decay, (slope, solutions) in facts.items():
-        found = _slope_and_solutions(problem, risk, trace_decay)
-        yield Equal([found[0], *found[1]], [slope, *solutions], f"the slope and the solutions for λ = {trace_decay}")
+        found_slope, found_solutions = _slope_and_solutions(problem, risk, trace_decay)
+        label = f"the slope and the solutions for λ = {trace_decay}"
+        yield Equal([found_slope, *found_solutions], [slope, *solutions], label)
     direction = rt.operators.U_bar(problem, [1], exact=True)
     yield Equal(direction, _U_bar(problem, risk, problem.trace_decay, [1]), "the library's Ū(1)")
 
 
-def one_solution(case: Case, _: Any) -> Equal | None:
+def one_solution(case: Case, _: object) -> Equal | None:
     if case.name not in _ONE_FEATURE:
         return None
-    return Equal(len(_slope_and_solutions(rt.examples.gallery.load(case.name), _ONE_FEATURE[case.name][0], 0)[1]), 1)
+    risk, _ = _ONE_FEATURE[case.name]
+    _, solutions = _slope_and_solutions(rt.examples.gallery.load(case.name), risk, trace_decay=0)
+    return Equal(len(solutions), 1)
 
 
 STATEMENTS = (

@@ -21,9 +21,10 @@ def _gap(model: CaseModel, v: Any) -> AtMost:
     return AtMost(distance, model.discount**stages * abs(v).max(), "‖ρ_{0,T} − v‖∞ ≤ α^(T+1)‖v‖∞", scale=size(v))
 
 
-def tends_to_the_value(case: Case, risk: Any) -> Iterator[Relation]:
-    model, nested = CaseModel(case, risk), case.cost
+def tends_to_the_value(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
+    model = CaseModel(case, risk)
     v = model.solution.values
+    nested = case.cost
     for _ in range(case.horizon):
         nested = model.T(nested)
     yield Equal(model.library(rt.operators.finite_horizon, case.horizon + 1), nested, "(2)", scale=size(v))
@@ -31,7 +32,7 @@ def tends_to_the_value(case: Case, risk: Any) -> Iterator[Relation]:
     yield _gap(model, v)
 
 
-def tends_to_the_mean(case: Case, risk: Any) -> AtMost:
+def tends_to_the_mean(case: Case, risk: rt.RiskMeasure) -> AtMost:
     return _gap(CaseModel(case, risk), CaseModel(case, rt.Expectation()).solution.values)
 
 

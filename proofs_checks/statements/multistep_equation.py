@@ -19,11 +19,14 @@ def _residual(model: CaseModel, r: Any) -> Any:
     return model.L @ model.P_bar @ (v - model.T(v))
 
 
-def same_zeros(case: Case, risk: Any) -> Iterator[Equal]:
+def same_zeros(case: Case, risk: rt.RiskMeasure) -> Iterator[Equal]:
     """The residual of (41) lies in the range of Φ, where ΦᵀQ is one to one, and ΦᵀQ maps it to Ū."""
-    model, phi, r = CaseModel(case, risk), case.features, case.r
+    model = CaseModel(case, risk)
+    phi = case.features
+    r = case.r
     model.require_td_lambda_condition()
-    direction, scale = model.library(rt.operators.U_bar, r), size(phi) * size(phi @ r, case.cost)
+    direction = model.library(rt.operators.U_bar, r)
+    scale = size(phi) * size(phi @ r, case.cost)
     yield Equal(direction, phi.T @ (model.q * _residual(model, r)), "Ū(r) = ΦᵀQ × the residual of (41)", scale=scale)
     affine = model.library(rt.operators.jacobian, r) @ r + model.U_bar(0 * r)
     yield Equal(affine, direction, "Ū(r) = Jacobian·r + Ū(0)", scale=scale * subject.gradient_slack(risk))
@@ -31,7 +34,7 @@ def same_zeros(case: Case, risk: Any) -> Iterator[Equal]:
     yield model.same(_residual(model, solution.coefficients), 0, "r* solves (41)", size(solution.values, case.cost))
 
 
-def same_zeros_as_for_one_step(case: Case, risk: Any) -> Equal:
+def same_zeros_as_for_one_step(case: Case, risk: rt.RiskMeasure) -> Equal:
     one_step = CaseModel(changed(case, trace_decay=Fraction(0)), risk).solution.coefficients
     return Equal(CaseModel(case, risk).U_bar(one_step), 0)
 

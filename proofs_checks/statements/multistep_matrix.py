@@ -1,7 +1,6 @@
 """Equation (38): P̄ is a mean of the powers of P. So it is stochastic, keeps q, and is nonexpansive."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import rtdtheory as rt
 from proofs_checks import oracles
@@ -13,9 +12,10 @@ from proofs_checks.strategies import cases, chains, fractions
 from proofs_checks.support.case_model import CaseModel
 
 
-def properties(case: Case, _: Any) -> Iterator[Relation]:
+def properties(case: Case, _: object) -> Iterator[Relation]:
     model = CaseModel(case, rt.Expectation())
-    P_bar, decay = model.library(rt.operators.multistep_matrix), model.decay
+    P_bar = model.library(rt.operators.multistep_matrix)
+    decay = model.decay
     series = (1 - decay) * oracles.identity(len(case.P)) + decay * case.P @ P_bar
     yield Equal(P_bar, series, "P̄ = (1 − λα)I + λαPP̄, which only the series (38) solves")
     yield Equal(P_bar.sum(axis=1), 1, "each row sums to 1")
@@ -26,7 +26,7 @@ def properties(case: Case, _: Any) -> Iterator[Relation]:
     yield AtMost(model.squared_norm(image), model.squared_norm(case.v), "‖P̄v‖² ≤ ‖v‖²")
 
 
-def nonexpansive_in_the_euclidean_norm(case: Case, _: Any) -> AtMost:
+def nonexpansive_in_the_euclidean_norm(case: Case, _: object) -> AtMost:
     image = CaseModel(case, rt.Expectation()).library(rt.operators.multistep, case.v)
     return AtMost(image @ image, case.v @ case.v)
 

@@ -9,7 +9,7 @@ from proofs_checks.core.case import Case
 from proofs_checks.core.comparisons import AtMost, Equal
 from proofs_checks.engine.statement import Statement
 from proofs_checks.engine.statement_data import Twin
-from proofs_checks.strategies import chains
+from proofs_checks.strategies import matrices
 from proofs_checks.support import visits
 
 
@@ -18,13 +18,14 @@ def _equation(P: Any, q: Any) -> Equal:
     return Equal(nu, oracles.identity(len(P)) - q + P @ nu, "(24): ν(i) = e_i − q + Σ_j P_ij ν(j)")
 
 
-def poisson_equation(case: Case, _: Any) -> Iterator[Equal]:
+def poisson_equation(case: Case, _: object) -> Iterator[Equal]:
     chain = rt.Chain(case.P, 0)
-    yield _equation(case.P, q := chain.stationary(exact=True))
+    q = chain.stationary(exact=True)
+    yield _equation(case.P, q)
     yield Equal(bool(abs(chain.stationary() / q - 1).max() < 1e-12), True, "each entry of q in floats, to 1e-12")
 
 
-def with_even_weights(case: Case, _: Any) -> Equal:
+def with_even_weights(case: Case, _: object) -> Equal:
     return _equation(case.P, oracles.identity(len(case.P)).sum(axis=0) / len(case.P))
 
 
@@ -33,16 +34,18 @@ def _strays(case: Case, indicators: Any, steps: Any, falling: Any) -> Iterator[A
     errors = indicators - rt.Chain(case.P, 0).stationary()
     for start, number in ((0, "(22)"), (visits.STEPS // 2, "(23)")):
         greatest = visits.greatest_partial_sum(steps[start:], errors[start:])
-        yield AtMost(greatest, visits.frequency_bound(case, falling[start:]), f"{number}: |Σγ_t(e_t − q)| from {start}")
+        bound = visits.frequency_bound(case, falling[start:])
+        yield AtMost(greatest, bound, f"{number}: |Σγ_t(e_t − q)| from {start}")
 
 
-def frequencies(case: Case, _: Any) -> Iterator[AtMost]:
+def frequencies(case: Case, _: object) -> Iterator[AtMost]:
     steps = visits.step_sizes(case)
     return _strays(case, visits.walk(case), steps, steps)
 
 
-def with_steps_that_follow_the_state(case: Case, _: Any) -> Iterator[AtMost]:
-    indicators, steps = visits.walk(case), visits.step_sizes(case)
+def with_steps_that_follow_the_state(case: Case, _: object) -> Iterator[AtMost]:
+    indicators = visits.walk(case)
+    steps = visits.step_sizes(case)
     return _strays(case, indicators, steps * (1 - indicators[:, 0] / 2), steps)
 
 
@@ -50,7 +53,7 @@ STATEMENTS = (
     Statement(
         "lemma-5-poisson",
         poisson_equation,
-        chains(states=5, rarest=12).map(lambda case: Case(P=case.P)),
+        matrices(states=5, rarest=12),
         number="(24)",
         says="ν solves the Poisson equation",
         count=80,

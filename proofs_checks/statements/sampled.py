@@ -17,36 +17,43 @@ from proofs_checks.strategies import cases, fractions, rows, vectors
 from proofs_checks.support import coherence
 
 
-def _sampled(case: Case, risk: Any) -> rt.RiskMeasure:
-    effort.require_affordable(sampled := rt.Sampled(risk.unsampled(), case.samples), len(case.p))
+def _sampled(case: Case, risk: rt.RiskMeasure) -> rt.RiskMeasure:
+    sampled = rt.Sampled(risk.unsampled(), case.samples)
+    effort.require_affordable(sampled, len(case.p))
     return sampled
 
 
-def coherent(case: Case, risk: Any) -> Iterator[Relation]:
+def coherent(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
     for axiom in (coherence.convexity, coherence.monotonicity, coherence.translation, coherence.homogeneity):
         yield axiom(case, _sampled(case, risk))
 
 
-def _gap(case: Case, risk: Any) -> Any:
-    return abs(subject.value(_sampled(case, risk), case.p, case.v) - subject.value(risk.unsampled(), case.p, case.v))
+def _gap(case: Case, risk: rt.RiskMeasure) -> Any:
+    sampled = subject.value(_sampled(case, risk), case.p, case.v)
+    return abs(sampled - subject.value(risk.unsampled(), case.p, case.v))
 
 
-def _by_continuity(case: Case, base: Any) -> Any:
+def _by_continuity(case: Case, base: rt.RiskMeasure) -> Any:
     """Bound the gap on two outcomes: samples near p move σ by its modulus of continuity, and the rest are rare."""
-    (u, _), v, draws = case.p, case.v, case.samples
-    near = [Fraction(k, draws) for k in range(draws + 1) if abs(Fraction(k, draws) - u) ** 3 * draws <= Fraction(1, 4)]
-    chance = sum(comb(draws, int(x * draws)) * u ** int(x * draws) * (1 - u) ** int(draws - x * draws) for x in near)
+    u = case.p[0]
+    v = case.v
+    draws = case.samples
+    # A share k/N is near u if it is within (4N)^(−1/3). That tends to 0, yet more slowly than a standard deviation.
+    near = [k for k in range(draws + 1) if abs(Fraction(k, draws) - u) ** 3 * draws <= Fraction(1, 4)]
+    chance = sum(comb(draws, k) * u**k * (1 - u) ** (draws - k) for k in near)
     centre = subject.value(base, case.p, v)
-    modulus = max(abs(subject.value(base, [x, 1 - x], v) - centre) for x in near)
+    shares = [Fraction(k, draws) for k in near]
+    modulus = max(abs(subject.value(base, [share, 1 - share], v) - centre) for share in shares)
     return chance * modulus + (1 - chance) * abs(v[0] - v[1])
 
 
-def tends_to_its_base(case: Case, risk: Any) -> AtMost:
+def tends_to_its_base(case: Case, risk: rt.RiskMeasure) -> AtMost:
     """A law-invariant measure is a maximum of concave distortions g, and |g(x) − g(u)| ≤ |x − u|/u gives a rate.
 
     Any other measure need not even be continuous in p, so its bound vanishes only where it is.
     """
-    p, v, base = case.p, case.v, risk.unsampled()
+    p, v = case.p, case.v
+    base = risk.unsampled()
     if not base.traits.law_invariant:
         return AtMost(_gap(case, risk), _by_continuity(case, base), "|σᴺ − σ| by continuity in p", scale=size(v))
     top = p[v == v.max()].sum()
@@ -54,7 +61,7 @@ def tends_to_its_base(case: Case, risk: Any) -> AtMost:
     return AtMost(_gap(case, risk) ** 2, bound, "(σᴺ − σ)² ≤ range²·(1 − u)/(uN), u = P(max)", scale=size(v) ** 2)
 
 
-def tends_to_its_base_faster(case: Case, risk: Any) -> AtMost:
+def tends_to_its_base_faster(case: Case, risk: rt.RiskMeasure) -> AtMost:
     return AtMost(_gap(case, risk), (case.v.max() - case.v.min()) / (case.p.min() * case.samples))
 
 

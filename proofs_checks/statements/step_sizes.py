@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import rtdtheory as rt
 from proofs_checks.core.case import Case
 from proofs_checks.core.comparisons import Equal
 from proofs_checks.engine.statement import Statement
 from proofs_checks.engine.statement_data import Twin
-from proofs_checks.schedules import decide_schedule
+from proofs_checks.schedules import ScheduleDecision, decide_schedule
 
 # Parts (i) to (iv), from the series Σ t^−x and Σ 1/(t log^x t), which converge for x > 1 alone. As s runs over
 # the positive numbers, the powers in the first three formulas cover (½, 1), (0, ½) and (1, ∞).
@@ -27,25 +26,29 @@ _KNOWN = {
 
 
 @cache
-def _decide(text: str) -> Any:
+def _decide(text: str) -> ScheduleDecision:
     import sympy
 
     parameters = {name: sympy.Symbol(name, positive=True) for name in "abs"}
     return decide_schedule(lambda t: sympy.sympify(text, locals={**parameters, "t": t}))
 
 
-def decided(case: Case, _: Any) -> Iterator[Equal]:
+def decided(case: Case, _: object) -> Iterator[Equal]:
     if case.schedule in _KNOWN:
         yield Equal(list(_decide(case.schedule)), list(_KNOWN[case.schedule]), "parts (i) to (iv)")
         return
     steps = rt.td(rt.examples.demo(), 1, compiled=False).step_size
     yield Equal(decide_schedule(steps).holds, True, f"the default, {steps}, meets Assumption 1")
-    taken, formula = steps(3 * steps.delay), steps.initial / 4**steps.power
+    taken = steps(3 * steps.delay)
+    formula = steps.initial / 4**steps.power
     yield Equal(bool(abs(taken / formula - 1) < 1e-12), True, "StepSizes computes initial/(1 + t/delay)^power")
 
 
-def three_parts_imply_the_fourth(case: Case, _: Any) -> Equal | None:
-    if case.schedule not in _KNOWN or not all((parts := _decide(case.schedule))[:3]):
+def three_parts_imply_the_fourth(case: Case, _: object) -> Equal | None:
+    if case.schedule not in _KNOWN:
+        return None
+    parts = _decide(case.schedule)
+    if not (parts.vanishes and parts.sum_diverges and parts.squares_converge):
         return None
     return Equal(parts.varies_slowly, True)
 

@@ -18,7 +18,7 @@ def _step_and_rate(model: CaseModel) -> tuple[Any, Any]:
     return descent.step_and_rate(model, descent.root_above(model.discount**2 * (1 + model.kappa)))
 
 
-def descends(case: Case, risk: Any) -> Iterator[Relation]:
+def descends(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
     model = CaseModel(case, risk)
     step, rate = _step_and_rate(model)
     scale = size(case.features) * size(case.features @ case.r, case.cost, model.solution.values)
@@ -28,8 +28,8 @@ def descends(case: Case, risk: Any) -> Iterator[Relation]:
     yield from descent.towards(model, model.solution.coefficients, step, rate, "(21)")
 
 
-def descends_with_any_step(case: Case, risk: Any) -> Iterator[Relation]:
-    return descent.between_two_points(CaseModel(case, risk), 1, 0, "")
+def descends_with_any_step(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
+    return descent.between_two_points(CaseModel(case, risk), step=1, rate=0, label="")
 
 
 STATEMENTS = (

@@ -1,7 +1,6 @@
 """Theorem 10: if α(1 + κ) < 1, TD(λ) converges to the solutions of (41). So does the projected method (48)."""
 
 from fractions import Fraction
-from typing import Any
 
 import rtdtheory as rt
 from proofs_checks.core.case import Case
@@ -12,22 +11,22 @@ from proofs_checks.support import simulation
 from proofs_checks.support.simulation import Experiment
 
 
-def converges(case: Case, risk: Any) -> AtMost:
-    return (experiment := Experiment(case, risk)).lands(experiment.run().average)
+def converges(case: Case, risk: rt.RiskMeasure) -> AtMost:
+    experiment = Experiment(case, risk)
+    return experiment.lands(experiment.run().average)
 
 
-def converges_to_the_one_step_point(case: Case, risk: Any) -> AtMost:
-    return (experiment := Experiment(case, risk)).lands(
-        experiment.run().average, experiment.rival(trace_decay=Fraction(0))
-    )
+def converges_to_the_one_step_point(case: Case, risk: rt.RiskMeasure) -> AtMost:
+    experiment = Experiment(case, risk)
+    return experiment.lands(experiment.run().average, experiment.solution_with(trace_decay=Fraction(0)))
 
 
-def converges_inside_a_set(case: Case, risk: Any) -> list[AtMost]:
-    return Experiment(case, risk).projected(-0.5)
+def converges_inside_a_set(case: Case, risk: rt.RiskMeasure) -> list[AtMost]:
+    return Experiment(case, risk).projected(offset=-0.5)
 
 
-def converges_inside_any_set(case: Case, risk: Any) -> list[AtMost]:
-    return Experiment(case, risk).projected(-2)
+def converges_inside_any_set(case: Case, risk: rt.RiskMeasure) -> list[AtMost]:
+    return Experiment(case, risk).projected(offset=-2)
 
 
 STATEMENTS = (

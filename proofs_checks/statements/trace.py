@@ -19,7 +19,8 @@ from proofs_checks.engine.statement_data import Twin
 from proofs_checks.support import simulation
 from proofs_checks.support.case_model import CaseModel
 
-_STEPS = 4
+_STEPS = 4  # every path of this length is tried
+_MOST_DRAWS = 6
 
 
 def _step_size(t: int) -> float:
@@ -28,12 +29,13 @@ def _step_size(t: int) -> float:
 
 def _differences(model: CaseModel, state: int, r: Any) -> Any:
     """Every value that the temporal difference can take in this state."""
-    measure, v = model.measure(state), model.case.features @ r
+    measure = model.measure(state)
+    v = model.case.features @ r
     laws = [model.P[state]]
-    if isinstance(measure, rt.Sampled):
-        if measure.samples > 6:
-            raise NotApplicable("Every sample is listed, which is done only for up to 6 draws.")
-        laws = list(oracles.empirical_laws(model.P[state], measure.samples))
+    if measure.estimator is not None:
+        if measure.estimator.samples > _MOST_DRAWS:
+            raise NotApplicable(f"Every sample is listed, which is done only for up to {_MOST_DRAWS} draws.")
+        laws = list(oracles.empirical_laws(model.P[state], measure.estimator.samples))
     estimates = np.array([float(subject.value(measure.unsampled(), law, v)) for law in laws])
     return float(v[state] - model.case.cost[state]) - float(model.discount) * estimates
 
@@ -46,22 +48,24 @@ def _explained(model: CaseModel, decay: Any, compiled: bool | None) -> Equal:
     possible = [[_differences(model, state, r) for state in range(len(phi))] for r in run.history[:-1]]
 
     def miss(path: tuple[int, ...], t: int) -> float:
+        """Return how far the move at time t is from the nearest that this path allows."""
         z = sum(float(decay) ** (t - k) * phi[path[k]] for k in range(t + 1))
-        return float(abs(moves[t] - _step_size(t) * np.outer(possible[t][path[t]], z)).max(axis=1).min())
+        allowed_moves = _step_size(t) * np.outer(possible[t][path[t]], z)
+        return float(abs(moves[t] - allowed_moves).max(axis=1).min())
 
     best = min(max(miss(path, t) for t in range(_STEPS)) for _, path in oracles.paths(model.P, model.q, _STEPS))
     loop = "compiled" if run.compiled else "plain"
     return Equal(best, 0, f"what the best path leaves unexplained in the {loop} loop", scale=size(run.history))
 
 
-def in_both_loops(case: Case, risk: Any) -> Iterator[Equal]:
+def in_both_loops(case: Case, risk: rt.RiskMeasure) -> Iterator[Equal]:
     model = CaseModel(case, risk)
-    yield _explained(model, model.decay, None)
-    yield _explained(model, model.decay, False)
+    yield _explained(model, model.decay, compiled=None)
+    yield _explained(model, model.decay, compiled=False)
 
 
-def decays_by_lambda(case: Case, risk: Any) -> Equal:
-    return _explained(CaseModel(case, risk), case.trace_decay, None)
+def decays_by_lambda(case: Case, risk: rt.RiskMeasure) -> Equal:
+    return _explained(CaseModel(case, risk), case.trace_decay, compiled=None)
 
 
 STATEMENTS = (

@@ -12,9 +12,11 @@ from proofs_checks.core.case import Case
 from proofs_checks.core.comparisons import AtMost, Equal
 from proofs_checks.engine.statement import Statement
 from proofs_checks.engine.statement_data import Twin
-from proofs_checks.strategies import cases, chains, fractions
+from proofs_checks.strategies import cases, fractions, matrices
 from proofs_checks.support import visits
 from proofs_checks.support.case_model import CaseModel
+
+_TRACE_LENGTH = 200  # the weights of earlier visits are below rounding
 
 
 def _P_bar(model: CaseModel) -> Any:
@@ -23,7 +25,8 @@ def _P_bar(model: CaseModel) -> Any:
 
 def _mean_is(model: CaseModel, limit: Any) -> Equal:
     """Average Y_t over every path from q. What is left of the limit is the series from its term t + 1 on."""
-    t, total = model.case.t, 0 * model.P
+    t = model.case.t
+    total = 0 * model.P
     for chance, path in oracles.paths(model.P, model.q, t + 1):
         for k, state in enumerate(path):
             total[state, path[t]] += chance * model.decay ** (t - k)
@@ -31,12 +34,14 @@ def _mean_is(model: CaseModel, limit: Any) -> Equal:
     return Equal(total * (1 - model.decay), limit - rest, "(1 − λα)·E Y_t = QP̄(I − (λαP)^(t+1))")
 
 
-def mean(case: Case, _: Any) -> Equal:
-    return _mean_is(model := CaseModel(case, rt.Expectation()), model.q[:, None] * _P_bar(model))
+def mean(case: Case, _: object) -> Equal:
+    model = CaseModel(case, rt.Expectation())
+    return _mean_is(model, model.q[:, None] * _P_bar(model))
 
 
-def mean_with_q_on_the_right(case: Case, _: Any) -> Equal:
-    return _mean_is(model := CaseModel(case, rt.Expectation()), _P_bar(model) * model.q)
+def mean_with_q_on_the_right(case: Case, _: object) -> Equal:
+    model = CaseModel(case, rt.Expectation())
+    return _mean_is(model, _P_bar(model) * model.q)
 
 
 def _strays(model: CaseModel, matrix: Any) -> Iterator[AtMost]:
@@ -44,23 +49,29 @@ def _strays(model: CaseModel, matrix: Any) -> Iterator[AtMost]:
 
     Entries of H lie in [0, 1/(1 − λα)²], so the three parts are bounded as in Lemma 5.
     """
-    case, a, indicators, steps = model.case, float(model.decay), visits.walk(model.case), visits.step_sizes(model.case)
-    weights, G = a ** np.arange(200), model.P_bar.astype(float) / (1 - a)  # later weights are below rounding
+    decay = float(model.decay)
+    indicators = visits.walk(model.case)
+    steps = visits.step_sizes(model.case)
+    weights = decay ** np.arange(_TRACE_LENGTH)
     traces = np.column_stack([np.convolve(column, weights)[: visits.STEPS] for column in indicators.T])
-    errors = traces[:, :, None] * indicators[:, None, :] - (model.q[:, None] * matrix).astype(float) / (1 - a)
+    limit = (model.q[:, None] * matrix).astype(float) / (1 - decay)
+    errors = traces[:, :, None] * indicators[:, None, :] - limit
+
+    G = model.P_bar.astype(float) / (1 - decay)
     for start, number in ((0, "(46)"), (visits.STEPS // 2, "(47)")):
         late = steps[start:]
-        bound = (late[0] + a * visits.martingale_bound(late)) / (1 - a) ** 2 + visits.frequency_bound(case, late)[
-            :, None
-        ] * G
+        by_parts_and_martingale = (late[0] + decay * visits.martingale_bound(late)) / (1 - decay) ** 2
+        by_frequencies = visits.frequency_bound(model.case, late)[:, None] * G
+        bound = by_parts_and_martingale + by_frequencies
         yield AtMost(visits.greatest_partial_sum(late, errors[start:]), bound, f"{number}: the numerator from {start}")
 
 
-def frequencies(case: Case, _: Any) -> Iterator[AtMost]:
-    return _strays(model := CaseModel(case, rt.Expectation()), _P_bar(model))
+def frequencies(case: Case, _: object) -> Iterator[AtMost]:
+    model = CaseModel(case, rt.Expectation())
+    return _strays(model, _P_bar(model))
 
 
-def frequencies_with_one_step(case: Case, _: Any) -> Iterator[AtMost]:
+def frequencies_with_one_step(case: Case, _: object) -> Iterator[AtMost]:
     return _strays(CaseModel(case, rt.Expectation()), case.P)
 
 
@@ -70,7 +81,7 @@ STATEMENTS = (
     Statement(
         "lemma-9-mean",
         mean,
-        cases(chains(states=3).map(lambda case: Case(P=case.P)), t=st.integers(0, 3), **_DECAYS),
+        cases(matrices(states=3), t=st.integers(0, 3), **_DECAYS),
         number="(46)",
         says="over all paths, the mean trace tends to QP̄/(1 − λα)",
         count=60,

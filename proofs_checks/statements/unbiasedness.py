@@ -15,23 +15,26 @@ from proofs_checks.engine.statement_data import Twin
 from proofs_checks.strategies import cases, rows
 
 
-def _moments(case: Case, base: Any) -> tuple[Any, Any]:
+def _moments(case: Case, base: rt.RiskMeasure) -> tuple[Any, Any]:
     """The mean and the variance of the estimate, over every ordered sample."""
     laws = oracles.empirical_laws(case.p, case.samples)
-    chances, estimates = list(laws.values()), [subject.value(base, law, case.v) for law in laws]
+    chances = list(laws.values())
+    estimates = [subject.value(base, law, case.v) for law in laws]
     mean = oracles.mean(chances, estimates)
     return mean, oracles.mean(chances, [(estimate - mean) ** 2 for estimate in estimates])
 
 
-def unbiased(case: Case, risk: Any) -> Iterator[Relation]:
-    base, v = risk.unsampled(), case.v
-    effort.require_affordable(sampled := rt.Sampled(base, case.samples), len(v))
+def unbiased(case: Case, risk: rt.RiskMeasure) -> Iterator[Relation]:
+    v = case.v
+    base = risk.unsampled()
+    sampled = rt.Sampled(base, case.samples)
+    effort.require_affordable(sampled, len(v))
     mean, variance = _moments(case, base)
     yield Equal(mean, subject.value(sampled, case.p, v), "(49): the mean of the estimate is σᴺ", scale=size(v))
     yield AtMost(variance, (v.max() - v.min()) ** 2 / 4, "its variance is at most (range/2)²", scale=size(v) ** 2)
 
 
-def unbiased_for_the_base(case: Case, risk: Any) -> Equal:
+def unbiased_for_the_base(case: Case, risk: rt.RiskMeasure) -> Equal:
     return Equal(_moments(case, risk)[0], subject.value(risk, case.p, case.v))
 
 

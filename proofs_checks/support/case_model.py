@@ -18,7 +18,9 @@ class CaseModel:
     """The case needs a matrix `P`. Its `cost`, `features`, `discount` and `trace_decay` are read when needed."""
 
     def __init__(self, case: Case, risk: Any) -> None:
-        self.case, self.risk, self.P = case, risk, case.P
+        self.case = case
+        self.risk = risk
+        self.P = case.P
         self.discount = getattr(case, "discount", Fraction(0))
         self.trace_decay = getattr(case, "trace_decay", Fraction(0))
         self.decay = self.discount * self.trace_decay
@@ -32,12 +34,17 @@ class CaseModel:
         return rt.Problem(chain, self.risk, features, discount=self.discount, trace_decay=self.trace_decay)
 
     def library(self, operator: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Call one of the library's functions of a problem on this one."""
         return subject.exactly_if_possible(
             self.risk, lambda exact: operator(self.problem, *arguments, exact=exact, **options)
         )
 
     def sigma(self, v: Any) -> Any:
         return self.library(rt.operators.sigma, v)
+
+    def iterates(self, start: Any, step_size: Any, steps: int) -> Any:
+        """The path of the deterministic method (40), with its start."""
+        return self.library(rt.operators.iterate, start, step_size=step_size, steps=steps)
 
     @cached_property
     def distortion(self) -> Any:
@@ -50,7 +57,13 @@ class CaseModel:
 
     @property
     def upward(self) -> Any:
+        """κ⁺, or in floats the most that it can be."""
         return self.distortion.upward + (self.distortion.accuracy or 0)
+
+    @property
+    def downward(self) -> Any:
+        """κ⁻, or in floats the most that it can be."""
+        return self.distortion.downward + (self.distortion.accuracy or 0)
 
     @cached_property
     def solution(self) -> Any:
@@ -64,19 +77,23 @@ class CaseModel:
 
     @cached_property
     def L(self) -> Any:
+        """The projection of equation (7)."""
         return oracles.projection(self.case.features, self.q)
 
     @cached_property
     def P_bar(self) -> Any:
+        """Equation (38)."""
         return oracles.multistep_matrix(self.P, self.decay)
 
     def measure(self, state: int) -> rt.RiskMeasure:
         return subject.in_state(self.risk, state, len(self.P))
 
     def risks(self, v: Any) -> Any:
+        """σ(P, v), row by row."""
         return np.array([subject.value(self.measure(i), p, v) for i, p in enumerate(self.P)], dtype=object)
 
     def T(self, v: Any) -> Any:
+        """The Bellman operator c + ασ(P, v)."""
         return self.case.cost + self.discount * self.risks(v)
 
     def U_bar(self, r: Any) -> Any:
@@ -85,6 +102,7 @@ class CaseModel:
         return self.case.features.T @ (self.q * (self.P_bar @ (v - self.T(v))))
 
     def squared_norm(self, v: Any) -> Any:
+        """‖v‖²_q."""
         return self.q @ (v * v)
 
     def same(self, computed: Any, expected: Any, label: str, scale: Any) -> Equal:

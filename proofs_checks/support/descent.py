@@ -12,11 +12,12 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-import rtdtheory as rt
 from proofs_checks import strategies
 from proofs_checks.core.case import Case, show
 from proofs_checks.core.comparisons import AtMost, Equal, Relation, size
 from proofs_checks.support.case_model import CaseModel
+
+_SUBTRACTION_IS_FINER = 10**5  # before − after is off by a float's rounding, which is far below a row's tolerance
 
 
 def with_steps(problems: st.SearchStrategy[Case]) -> st.SearchStrategy[Case]:
@@ -26,37 +27,43 @@ def with_steps(problems: st.SearchStrategy[Case]) -> st.SearchStrategy[Case]:
 
 def root_above(square: Any) -> Fraction:
     """Return a rational in [√square, 1) that is close to the root, for a square below 1."""
-    unit = 1024
-    while (root := Fraction(math.isqrt(math.ceil(square * unit**2)) + 1, unit)) >= 1:
-        unit *= 32
-    return root
+    denominator = 2**10
+    while True:
+        root = Fraction(math.isqrt(math.ceil(square * denominator**2)) + 1, denominator)
+        if root < 1:
+            return root
+        denominator *= 2**5
 
 
 def step_and_rate(model: CaseModel, modulus: Any) -> tuple[Any, Any]:
-    curvature = (1 + modulus) ** 2 * (model.q @ model.case.features**2).sum()
+    """Return γ and β for the modulus ρ."""
+    curvature = (1 + modulus) ** 2 * (model.q @ model.case.features**2).sum()  # C
     step = model.case.step_share * 2 * (1 - modulus) / curvature
     return step, 2 * (1 - modulus) - step * curvature
 
 
 def _descends(model: CaseModel, before: Any, after: Any, step: Any, rate: Any, label: str) -> AtMost:
     """‖after‖² ≤ ‖before‖² − γβ‖Φ·before‖²_q, divided by γ so that a small step cannot hide a breach."""
-    h, progress = model.case.features @ before, (before - after) @ (before + after) / step
-    scale = (
-        size(h, model.case.cost, model.case.features @ model.case.r) ** 2
-        + size(before, model.case.r) ** 2 / step / 10**5
-    )
+    case = model.case
+    h = case.features @ before
+    progress = (before - after) @ (before + after) / step
+    scale_of_the_update = size(h, case.cost, case.features @ case.r) ** 2
+    scale_of_the_subtraction = size(before, case.r) ** 2 / step / _SUBTRACTION_IS_FINER
+    scale = scale_of_the_update + scale_of_the_subtraction
     return AtMost(rate * model.squared_norm(h), progress, f"{label}, with γ = {show(step)}", scale=scale)
 
 
 def between_two_points(model: CaseModel, step: Any, rate: Any, label: str) -> Iterator[Relation]:
     """(20) or (44), for the points r and s."""
-    r, s = model.case.r, model.case.s
-    moved = [model.library(rt.operators.iterate, start, step_size=step, steps=1)[1] for start in (r, s)]
-    yield Equal(moved[0], r - step * model.U_bar(r), "one step is r − γŪ(r)", scale=size(r, model.case.cost))
-    yield _descends(model, r - s, moved[0] - moved[1], step, rate, f"{label}: β‖Φ(r − s)‖² ≤ progress/γ")
+    r = model.case.r
+    s = model.case.s
+    next_r = model.iterates(r, step, steps=1)[-1]
+    next_s = model.iterates(s, step, steps=1)[-1]
+    yield Equal(next_r, r - step * model.U_bar(r), "one step is r − γŪ(r)", scale=size(r, model.case.cost))
+    yield _descends(model, r - s, next_r - next_s, step, rate, f"{label}: β‖Φ(r − s)‖² ≤ progress/γ")
 
 
 def towards(model: CaseModel, target: Any, step: Any, rate: Any, label: str) -> Iterator[Relation]:
     """(21) or (45), along the first steps from r."""
-    for before, after in pairwise(model.library(rt.operators.iterate, model.case.r, step_size=step, steps=2)):
+    for before, after in pairwise(model.iterates(model.case.r, step, steps=2)):
         yield _descends(model, before - target, after - target, step, rate, f"{label}: β‖Φ(r − r*)‖² ≤ progress/γ")

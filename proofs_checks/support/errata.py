@@ -12,6 +12,7 @@ COIN = [[HALF, HALF], [HALF, HALF]]
 
 
 def erratum(name: str, number: str, says: str, case: Case, derived: Claim, printed: Claim, **options: Any) -> Statement:
+    """`derived` must hold on the case, and `printed` must fail on it."""
     twin = Twin("the text as printed", printed)
     return Statement(
         f"errata-{name}", derived, number=number, says=says, examples=[case], twin=twin, uses_measure=False, **options

@@ -16,6 +16,7 @@ def _symbols(names: str) -> Any:
 
 
 def difference(sides: Sides) -> Any:
+    """Return left − right in a form that is 0 if the two are identical."""
     import sympy
 
     return sympy.factor(sympy.expand(sides[0] - sides[1]))
@@ -63,10 +64,10 @@ def noise_expansion(*, barred: bool = False) -> Sides:
     """Before (29) for λ = 0, and in Theorem 10, where the paper prints γ̄ = γ/(1 − λα) in the noise terms too."""
     e, gamma, decay, U, noise = _symbols("e gamma decay U Delta")
     bar = gamma / (1 - decay)
-    weight, drifted = bar if barred else gamma, e - bar * U
-    return (e - gamma * (U / (1 - decay) + noise)) ** 2, drifted**2 - 2 * weight * noise * drifted + (
-        weight * noise
-    ) ** 2
+    weight = bar if barred else gamma
+    drifted = e - bar * U
+    expanded = drifted**2 - 2 * weight * noise * drifted + (weight * noise) ** 2
+    return (e - gamma * (U / (1 - decay) + noise)) ** 2, expanded
 
 
 def summed_noise(factor: int = -2) -> Sides:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
@@ -16,28 +16,44 @@ from proofs_checks.core.case import Case, changed
 from proofs_checks.core.comparisons import AtMost, NotApplicable
 from proofs_checks.support.case_model import CaseModel
 
-STANDARD_ERRORS = 8
+STANDARD_ERRORS = 8  # the mean iterate must be within so many of the solution
+
+# For each number of states: one feature, two features, and dependent ones.
 _FEATURES = {
     2: ([[1], [2]], [[1, 0], [0, 1]], [[1, 1], [2, 2]]),
     3: ([[1], [2], [3]], [[1, -1], [1, 0], [1, 1]], [[1, 0, 1], [1, 0, 1], [0, 1, 1]]),
 }
+_SHARE_OF_DISCOUNT_LIMIT = Fraction(3, 5)
+
+_ZERO_EIGENVALUE = 1e-9  # a smaller one of ΦᵀQΦ comes from dependent features
+_FORGETTING = 3  # the steps are such that the error of the start falls as (1 + t/delay) to minus this power
+_ALLOWANCES_PER_UNIT = 5
+_UNITS_TO_THE_START = 20  # in each coordinate
+_SAFETY_ON_THE_START = 4  # times the estimate of what is left of the start's error
+_ROUNDING = 1e-6
+
+# The steps of one run, chosen so that each kind of loop takes a like time.
+_STEPS_WITH_A_SOLVER = 1000
+_STEPS_IN_PYTHON = 4000
+_STEPS_OF_A_COSTLY_KERNEL = 200_000
+_STEPS_OF_A_CHEAP_KERNEL = 1_000_000
+_LEAST_COMPILED_STEPS = 2000
 
 
 def problems(*, traces: bool) -> Callable[[Any], st.SearchStrategy[Case]]:
     """Chains that mix fast, features of like size (some of them dependent), and a modulus well below 1."""
+    condition: strategies.Condition = "TD(lambda)" if traces else "TD(0)"
 
-    def build(seed: int, risk: Any) -> Case:
+    def build(seed: int, risk: rt.RiskMeasure) -> Case:
         rng = np.random.default_rng(seed)
-        weights = rng.integers(1, 4, size=[rng.integers(2, 4)] * 2).tolist()
-        case = Case(P=[[Fraction(weight, sum(row)) for weight in row] for row in weights])
-        return changed(
-            case,
-            cost=rng.permutation([-2, 0, 1, 3])[: len(weights)].tolist(),
-            features=_FEATURES[len(weights)][rng.integers(3)],
-            discount=strategies.discount_within(case, risk, "TD(lambda)" if traces else "TD(0)", Fraction(3, 5)),
-            trace_decay=Fraction(int(rng.integers(2, 5)), 4) * traces,
-            seed=seed,
-        )
+        states = int(rng.integers(2, 4))
+        weights = rng.integers(1, 4, size=(states, states)).tolist()
+        chain = Case(P=[strategies.normalised(row) for row in weights])
+        cost = rng.permutation([-2, 0, 1, 3])[:states].tolist()
+        features = _FEATURES[states][rng.integers(3)]
+        trace_decay = Fraction(int(rng.integers(2, 5)), 4) if traces else Fraction(0)
+        discount = strategies.discount_within(chain, risk, condition, _SHARE_OF_DISCOUNT_LIMIT)
+        return changed(chain, cost=cost, features=features, discount=discount, trace_decay=trace_decay, seed=seed)
 
     return lambda risk: st.builds(build, st.integers(0, 10**6), st.just(risk))
 
@@ -45,26 +61,35 @@ def problems(*, traces: bool) -> Callable[[Any], st.SearchStrategy[Case]]:
 class Experiment:
     """A run of the library's TD, from far away, with steps γ_t = γ₀/(1 + t/delay) that meet Assumption 1."""
 
-    def __init__(self, case: Case, risk: Any) -> None:
-        self.model = model = CaseModel(case, risk)
+    def __init__(self, case: Case, risk: rt.RiskMeasure) -> None:
+        model = CaseModel(case, risk)
         if case.trace_decay:
             model.require_td_lambda_condition()
+            modulus = float(case.discount) * float(1 + model.kappa)
         else:
             model.require_td0_condition(model.kappa)
-        self.margin = 1 - float(case.discount) * float(1 + model.kappa) ** (1 if case.trace_decay else 0.5)
-        self.phi, self.q, self.decay = case.features.astype(float), model.q.astype(float), float(model.decay)
-        spectrum = np.linalg.eigvalsh((self.phi.T * self.q) @ self.phi)
-        self.spectrum = spectrum[spectrum > 1e-9]
-        self.rate = self.margin * self.spectrum[0] / (1 - self.decay)  # of descent, per unit of Σγ
+            modulus = float(case.discount) * float(1 + model.kappa) ** 0.5
+        self.model = model
+        self.margin = 1 - modulus
+        self.phi = case.features.astype(float)
+        self.q = model.q.astype(float)
         self.solution = rt.solve(model.problem).coefficients
-        initial = 0.5 * (1 - self.decay) / (self.phi**2).sum(axis=1).max()
-        self.schedule = rt.StepSizes(initial=initial, delay=3 / (initial * self.rate), power=1)
+
+        decay = float(model.decay)
+        eigenvalues = np.linalg.eigvalsh((self.phi.T * self.q) @ self.phi)
+        self.spectrum = eigenvalues[eigenvalues > _ZERO_EIGENVALUE]
+        self.rate = self.margin * self.spectrum[0] / (1 - decay)  # of descent, per unit of Σγ
+        initial = 0.5 * (1 - decay) / (self.phi**2).sum(axis=1).max()  # a step removes at most half of an error
+        self.schedule = rt.StepSizes(initial=initial, delay=_FORGETTING / (initial * self.rate), power=1)
         self.compiled, self.steps = budget(model.problem)
+
         # The start and the sets Y are sized in this unit, so that a short run still has a long way to go.
-        self.unit = max(1.0, 5 * STANDARD_ERRORS * self.standard_error)
-        self.start = self.solution + 20 * self.unit * (-1.0) ** np.arange(len(self.solution))
+        self.unit = max(1.0, _ALLOWANCES_PER_UNIT * STANDARD_ERRORS * self.standard_error)
+        alternating_signs = (-1.0) ** np.arange(len(self.solution))
+        self.start = self.solution + _UNITS_TO_THE_START * self.unit * alternating_signs
 
     def run(self, **options: Any) -> Any:
+        """Run `rt.td`. The options replace those of the experiment."""
         usual: dict[str, Any] = {"steps": self.steps, "step_size": self.schedule, "start": self.start, "history": 20}
         return rt.td(self.model.problem, seed=self.model.case.seed, compiled=self.compiled, **usual | options)
 
@@ -75,45 +100,70 @@ class Experiment:
         It comes from bounds on the noise and on the inverse Jacobian, and never from the run, so a run that goes
         astray cannot widen it.
         """
-        model, values = self.model, self.phi @ self.solution
-        differences = (values - model.T(values)).astype(float)
-        noise = self.q @ differences**2 + (float(model.discount) * np.ptp(values) / 2) ** 2
+        values = self.phi @ self.solution
+        differences = (values - self.model.T(values)).astype(float)
+        variance_of_the_estimate = (float(self.model.discount) * np.ptp(values) / 2) ** 2
+        noise = self.q @ differences**2 + variance_of_the_estimate
         return math.sqrt(noise * len(self.spectrum) / (self.steps / 2)) / self.margin
 
     def lands(self, estimate: Any, target: Any = None) -> AtMost:
-        """The allowance falls as 1/√steps. Its second term is for what the descent leaves of the start."""
-        distance = math.sqrt(self.q @ (self.phi @ (estimate - (self.solution if target is None else target))) ** 2)
-        left = (1 + self.steps / 2 / self.schedule.delay) ** -3 * float(np.linalg.norm(self.start - self.solution))
-        allowance = STANDARD_ERRORS * self.standard_error + 4 * math.sqrt(self.spectrum[-1]) * left + 1e-6
+        """Claim that the estimate is near the target, which by default is the solution.
+
+        The allowance falls as 1/√steps. Its second term is for what the descent leaves of the start.
+        """
+        if target is None:
+            target = self.solution
+        distance = math.sqrt(self.q @ (self.phi @ (estimate - target)) ** 2)
+        share_left = (1 + self.steps / 2 / self.schedule.delay) ** -_FORGETTING
+        left_of_the_start = share_left * float(np.linalg.norm(self.start - self.solution))
+        allowance = (
+            STANDARD_ERRORS * self.standard_error
+            + _SAFETY_ON_THE_START * math.sqrt(self.spectrum[-1]) * left_of_the_start
+            + _ROUNDING
+        )
         if allowance > self.unit / 2:
             raise NotApplicable("The run that this measure can afford is too short to show anything.")
         return AtMost(distance, allowance, f"‖Φ(mean iterate − r*)‖_q after {self.steps:,} steps")
 
     def projected(self, offset: float) -> list[AtMost]:
         """Run inside a box or ball of radius 1, centred this far from r* in each coordinate. Both are in units."""
-        ball, centre, radius = self.model.case.seed % 2, self.solution + offset * self.unit, self.unit
-        region = rt.Ball(radius, centre) if ball else rt.Box(centre - radius, centre + radius)
-        run, first = self.run(projection=region), self.run(projection=region, steps=5)
-        iterates = np.vstack([first.history[1:], run.history[1:]])
-        reach = np.linalg.norm(iterates - centre, ord=2 if ball else np.inf, axis=1).max()
+        centre = self.solution + offset * self.unit
+        radius = self.unit
+        is_a_ball = self.model.case.seed % 2 == 1
+        region = rt.Ball(radius, centre) if is_a_ball else rt.Box(centre - radius, centre + radius)
+        run = self.run(projection=region)
+        first_steps = self.run(projection=region, steps=5)  # the long run's history skips these, where Y matters most
+        iterates = np.vstack([first_steps.history[1:], run.history[1:]])
+        farthest = np.linalg.norm(iterates - centre, ord=2 if is_a_ball else np.inf, axis=1).max()
         return [
-            AtMost(max(float(reach) - radius, 0.0), 0, "the distance of the iterates from Y"),
+            AtMost(max(float(farthest) - radius, 0.0), 0, "the distance of the iterates from Y"),
             self.lands(run.average),
         ]
 
-    def rival(self, **changes: Any) -> Any:
-        """The fixed point of another equation."""
-        risk = changes.pop("risk", self.model.risk)
-        return rt.solve(CaseModel(changed(self.model.case, **changes), risk).problem).coefficients
+    def solution_with(self, risk: rt.RiskMeasure | None = None, **changes: Any) -> Any:
+        """Return the fixed point for another measure, or for a case with these fields changed."""
+        other = CaseModel(changed(self.model.case, **changes), self.model.risk if risk is None else risk)
+        return rt.solve(other.problem).coefficients
 
 
-def budget(problem: rt.Problem) -> tuple[bool, int]:
-    """Return whether the loop is compiled, and its number of steps."""
-    if effort.work(unsampled := subject.base_of(problem.risk)) >= effort.SLOW and not problem.risk.traits.has_envelope:
-        return False, 1000  # listing its vertices for the compiled loop would take longer than the run
+class LoopBudget(NamedTuple):
+    compiled: bool
+    steps: int
+
+
+def budget(problem: rt.Problem) -> LoopBudget:
+    """Choose the TD loop for this measure, and the number of steps that it can afford."""
+    risk = problem.risk
+    base = subject.base_of(risk)
+    is_slow = effort.work(base) >= effort.SLOW
+    if is_slow and not risk.traits.has_envelope:
+        # Listing its vertices for the compiled loop would take longer than the run.
+        return LoopBudget(compiled=False, steps=_STEPS_WITH_A_SOLVER)
     if not rt.td(problem, 1).compiled:
-        return False, 1000 if effort.work(unsampled) >= effort.SLOW else 4000
-    draws = max(draws for _, draws in subject.parts(problem.risk))
+        return LoopBudget(compiled=False, steps=_STEPS_WITH_A_SOLVER if is_slow else _STEPS_IN_PYTHON)
+
+    draws = subject.most_draws(risk)
     if draws > subject.MOST_EXACT_DRAWS:
-        return True, max(2000, 1_000_000 // draws)
-    return True, 1_000_000 if subject.profile(problem.risk).exact and not isinstance(unsampled, rt.Mixture) else 200_000
+        return LoopBudget(compiled=True, steps=max(_LEAST_COMPILED_STEPS, _STEPS_OF_A_CHEAP_KERNEL // draws))
+    is_cheap = subject.profile(risk).exact and not isinstance(base, rt.Mixture)
+    return LoopBudget(compiled=True, steps=_STEPS_OF_A_CHEAP_KERNEL if is_cheap else _STEPS_OF_A_COSTLY_KERNEL)

@@ -11,25 +11,28 @@ from proofs_checks import oracles, strategies
 from proofs_checks.core.case import Case
 
 STEPS = 20_000
+_DELAY = 2000  # the steps are γ_t = (1 + t/delay)^−power
 FALSE_ALARM = 1e-12  # the most that the chance of exceeding one bound can be, if the lemma is true
 
 
 def cases() -> st.SearchStrategy[Case]:
-    matrices = strategies.chains(states=3, rarest=0).map(lambda case: Case(P=case.P))
+    matrices = strategies.matrices(states=3, rarest=0)
     return strategies.cases(matrices, power=strategies.fractions("3/4", 1, "3/5"), seed=st.integers(0, 10**6))
 
 
 def walk(case: Case) -> Any:
     """Return the indicators e_{i_t}, one row for each step, from the last state."""
-    cuts, state, visited = np.cumsum(case.P.astype(float), axis=1)[:, :-1].tolist(), len(case.P) - 1, []
+    cumulative = np.cumsum(case.P.astype(float), axis=1)[:, :-1].tolist()
+    state = len(case.P) - 1
+    visited = []
     for uniform in np.random.default_rng(case.seed).random(STEPS).tolist():
         visited.append(state)
-        state = bisect(cuts[state], uniform)
+        state = bisect(cumulative[state], uniform)
     return np.eye(len(case.P))[visited]
 
 
 def step_sizes(case: Case) -> Any:
-    return (1 + np.arange(STEPS) / 2000) ** -float(case.power)
+    return (1 + np.arange(STEPS) / _DELAY) ** -float(case.power)
 
 
 def martingale_bound(steps: Any) -> float:
@@ -47,4 +50,5 @@ def frequency_bound(case: Case, steps: Any) -> Any:
 
 
 def greatest_partial_sum(steps: Any, terms: Any) -> Any:
+    """Return the greatest |Σ_{t≤T} γ_t·term_t| over T, for each entry of the terms."""
     return abs(np.cumsum((terms.T * steps).T, axis=0)).max(axis=0)
