@@ -6,7 +6,14 @@ from typing import Any
 import numba
 from numba.extending import intrinsic
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+from rtdtheory.errors import SolverError
+
+_OPTIONS = {
+    "error_model": "numpy",  # a division by 0 gives infinity or NaN, so no division needs a test
+    "_nrt": False,  # no reference counts on arrays, and so no allocation. numba refuses an option that it does not know
+    "no_cfunc_wrapper": True,  # no kernel is called from C, so that wrapper need not be compiled
+}
+_SHAPE_FIELD = "shape"  # in the structure by which numba represents an array
 
 
 def kernel(function: Callable[..., Any], *, reorder: bool = False) -> Any:
@@ -48,14 +55,26 @@ def with_width(typing: Any, array: Any, width: Any) -> Any:
     """Return the same array, whose last axis must have this length already. A width of 0 says nothing.
 
     Where the width is a constant, the compiler unrolls the loops over that axis and simplifies the indices.
+    Only kernels and subroutines may call this. It takes no reference to the array, so under a plain `numba.njit` the
+    array would be freed twice.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        view = context.make_array(array)(context, builder, given[0])
-        last_axis = array.ndim - 1
-        is_known = builder.icmp_signed(">", given[1], given[1].type(0))
-        length = builder.select(is_known, given[1], builder.extract_value(view.shape, last_axis))
-        view.shape = builder.insert_value(view.shape, length, last_axis)
-        return view._getvalue()
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        structure, given_width = arguments
+        place_of_length = [_place_of_shape(context, array), array.ndim - 1]
+        is_known = builder.icmp_signed(">", given_width, given_width.type(0))
+        length = builder.select(is_known, given_width, builder.extract_value(structure, place_of_length))
+        return builder.insert_value(structure, length, place_of_length)
 
     return array(array, numba.intp), emit
+
+
+def _place_of_shape(context: Any, array_type: Any) -> int:
+    """Ask numba's data model which field of an array's structure is its shape."""
+    try:
+        return int(context.data_model_manager.lookup(array_type).get_field_position(_SHAPE_FIELD))
+    except (AttributeError, KeyError) as error:
+        raise SolverError(
+            f"numba {numba.__version__} does not keep an array's shape where rtdtheory looks for it, so the loops "
+            "cannot be compiled. Install an older numba, or a newer rtdtheory."
+        ) from error

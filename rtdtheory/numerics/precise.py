@@ -4,14 +4,15 @@ A formula such as `p / 0.3` turns a `Fraction` into a float. `Precise` is a rati
 float as a decimal instead, and that records in a `Watch` whenever exactness is lost all the same.
 """
 
+import inspect
 import math
 import operator
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from fractions import Fraction
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,38 @@ import numpy as np
 from rtdtheory.numerics.numbers import Array, as_fraction
 
 _DIGITS = 120
+_MAX_BINARY_EXPONENT = 100_000  # a result beyond 2 to this power counts as infinite: its fraction would be too long
+_STAND_IN_OFFSET = 2.0**-41  # relative; some thousands of floats away, and still harmless if it is taken at face value
+
+# NumPy applies these to an array of objects by calling each entry's method of that name.
+_NUMPY_FUNCTIONS = (
+    "sqrt", "cbrt", "exp", "expm1", "log", "log1p", "log10",
+    "sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan",
+)  # fmt: skip
 
 
 @dataclass
 class Watch:
-    """What happened to the `Precise` numbers while a formula ran."""
+    """What happened to the `Precise` numbers while a formula ran.
 
-    irrational: bool = False  # a root or the like was taken, to `_DIGITS` digits
-    rounded: bool = False  # the formula made a float of one
-    error: float = 0.0  # how far off a constant may be, where that is known
-    conversions: list[Fraction] = field(default_factory=list)  # the numbers of which it made floats
+    Attributes
+    ----------
+    irrational : bool
+        A root or the like was taken, to `_DIGITS` digits.
+    rounded : bool
+        The formula made a float of one of them.
+    error : float
+        How far off a constant may be, where that is known.
+    conversions : list of Fraction
+        The numbers of which the formula made floats.
+    constants : dict
+        The number that each stand-in stands for.
+    """
+
+    irrational: bool = False
+    rounded: bool = False
+    error: float = 0.0
+    conversions: list[Fraction] = field(default_factory=list)
     constants: dict[float, Fraction] = field(default_factory=dict)
 
     @property
@@ -41,12 +64,14 @@ class Watch:
         if as_fraction(nearest) == number:
             return nearest
         # Moving off the nearest float keeps clear of literals such as 1 or 1 / 3 in the same formula.
-        tag = nearest * (1 + 2.0**-41)
-        while self.constants.setdefault(tag, number) != number:
-            tag = math.nextafter(tag, math.inf)
-        return tag
+        stand_in = nearest * (1 + _STAND_IN_OFFSET)
+        while self.constants.get(stand_in, number) != number:  # taken by another number
+            stand_in = math.nextafter(stand_in, math.inf)
+        self.constants[stand_in] = number
+        return stand_in
 
     def recover(self, constant: float) -> Fraction:
+        """Return the number behind a stand-in, or the decimal that any other float prints as."""
         return self.constants.get(constant) or as_fraction(constant)
 
 
@@ -54,12 +79,15 @@ _WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 
 def current_watch() -> Watch | None:
+    """Return the watch of the innermost `watching` block, if there is one."""
     return _WATCH.get()
 
 
 @contextmanager
 def watching() -> Iterator[Watch]:
-    token = _WATCH.set(watch := Watch())
+    """Record in a new `Watch` what happens to `Precise` numbers inside the block."""
+    watch = Watch()
+    token = _WATCH.set(watch)
     try:
         yield watch
     finally:
@@ -72,80 +100,99 @@ class Precise(Fraction):
     __slots__ = ()
 
     def __float__(self) -> float:
-        if (watch := _WATCH.get()) is not None:
+        watch = _WATCH.get()
+        if watch is not None:
             # cvxpy stores constants as floats. That loses nothing, as they are recovered afterwards.
-            if sys._getframe(1).f_globals.get("__name__", "").startswith("cvxpy."):
+            if _is_called_by_cvxpy(inspect.currentframe()):
                 return watch.stand_in(as_fraction(self))
             watch.rounded = True
             watch.conversions.append(as_fraction(self))
         return self.numerator / self.denominator
 
 
+def _is_called_by_cvxpy(frame: FrameType | None) -> bool:
+    """Tell cvxpy's conversions from the formula's own. cvxpy has no hook for that, so only the caller shows it.
+
+    `convex.polyhedron` checks that this works with the installed cvxpy, before it reads any rational constraint.
+    """
+    if frame is None or frame.f_back is None:
+        return False
+    return bool(frame.f_back.f_globals.get("__name__", "").startswith("cvxpy."))
+
+
 def precise(array: Array) -> Array:
+    """Return a vector's entries as `Precise` numbers."""
     return np.array([Precise(as_fraction(x)) for x in array.tolist()], dtype=object)
 
 
 def _irrational(name: str, *arguments: Fraction) -> Precise:
+    """Return the value of mpmath's function of this name, to `_DIGITS` digits."""
     import mpmath
 
-    if (watch := _WATCH.get()) is not None:
+    watch = _WATCH.get()
+    if watch is not None:
         watch.irrational = True
+    function = getattr(mpmath, name)
     with mpmath.workdps(_DIGITS):
-        result = getattr(mpmath, name)(*(mpmath.mpf(x.numerator) / x.denominator for x in arguments))
-    if not isinstance(result, mpmath.mpf) or not mpmath.isfinite(result) or abs(result.exp) > 100_000:
+        result = function(*(mpmath.mpf(x.numerator) / x.denominator for x in arguments))
+    if not isinstance(result, mpmath.mpf) or not mpmath.isfinite(result) or abs(result.exp) > _MAX_BINARY_EXPONENT:
         raise ArithmeticError(f"{name} has no finite real value here")
     mantissa, exponent = result.man_exp
-    return Precise((-1 if result < 0 else 1) * abs(int(mantissa)) * Fraction(2) ** int(exponent))
+    magnitude = abs(int(mantissa)) * Fraction(2) ** int(exponent)
+    return Precise(-magnitude if result < 0 else magnitude)
 
 
 def _power(base: Fraction, exponent: Fraction) -> Fraction:
     if exponent.denominator == 1:
         return base**exponent.numerator
-    return base if base in (0, 1) and exponent > 0 else _irrational("power", base, exponent)
+    if base in (0, 1) and exponent > 0:
+        return base
+    return _irrational("power", base, exponent)
 
 
-def _binary(operation: Callable[[Any, Any], Any], *, swap: bool = False) -> Callable[[Precise, Any], Any]:
+def _binary_method(operation: Callable[[Any, Any], Any], *, reflected: bool = False) -> Callable[[Precise, Any], Any]:
     def method(self: Precise, other: Any) -> Any:
         if not isinstance(other, int | float | Fraction | np.integer):
             return NotImplemented
-        if isinstance(other, float) and not math.isfinite(other):
-            pair: tuple[Any, Any] = (self.numerator / self.denominator, other)
+        own: Any
+        if isinstance(other, float) and not math.isfinite(other):  # no rational stands for it, so floats decide
+            own = self.numerator / self.denominator
         else:
-            pair = (as_fraction(self), as_fraction(other))
-        result = operation(*pair[::-1] if swap else pair)
+            own = as_fraction(self)
+            other = as_fraction(other)
+        result = operation(other, own) if reflected else operation(own, other)
         return Precise(result) if isinstance(result, Fraction) else result
 
     return method
 
 
+def _unary_method(operation: Callable[[Fraction], Any]) -> Callable[[Precise], Precise]:
+    return lambda self: Precise(operation(as_fraction(self)))
+
+
+def _irrational_method(name: str) -> Callable[[Precise], Precise]:
+    return lambda self: _irrational(name, self)
+
+
 def _install_methods() -> None:
-    for name in ("add", "sub", "mul", "truediv", "pow"):
-        operation = _power if name == "pow" else getattr(operator, name)
-        setattr(Precise, f"__{name}__", _binary(operation))
-        setattr(Precise, f"__r{name}__", _binary(operation, swap=True))
+    """Give `Precise` its operators, and the methods that NumPy's functions look for."""
+    arithmetic: dict[str, Callable[[Any, Any], Any]] = {
+        "add": operator.add,
+        "sub": operator.sub,
+        "mul": operator.mul,
+        "truediv": operator.truediv,
+        "pow": _power,
+    }
+    for name, operation in arithmetic.items():
+        setattr(Precise, f"__{name}__", _binary_method(operation))
+        setattr(Precise, f"__r{name}__", _binary_method(operation, reflected=True))
     for name in ("lt", "le", "gt", "ge", "eq"):
-        setattr(Precise, f"__{name}__", _binary(getattr(operator, name)))
+        setattr(Precise, f"__{name}__", _binary_method(getattr(operator, name)))
     for name in ("neg", "pos", "abs"):
-        setattr(Precise, f"__{name}__", lambda self, name=name: Precise(getattr(operator, name)(as_fraction(self))))
-    for name in [
-        "sqrt",
-        "cbrt",
-        "exp",
-        "expm1",
-        "log",
-        "log1p",
-        "log10",
-        "sin",
-        "cos",
-        "tan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "arcsin",
-        "arccos",
-        "arctan",
-    ]:
-        setattr(Precise, name, lambda self, name=name: _irrational(name.replace("arc", "a"), self))
+        setattr(Precise, f"__{name}__", _unary_method(getattr(operator, name)))
+    for numpy_name in _NUMPY_FUNCTIONS:
+        mpmath_name = numpy_name.replace("arc", "a")
+        setattr(Precise, numpy_name, _irrational_method(mpmath_name))
 
 
 _install_methods()

@@ -2,18 +2,25 @@
 
 cvxpy's own matrices are floats, and take milliseconds for each problem. Here an affine expression is an
 array with one more axis: its coefficient for each variable, and last its constant.
+
+Two things are assumed of cvxpy, and both are checked: that it converts constants in its own code, where `Precise`
+can see it, and that an affine atom whose name is not known here is linear in all its arguments together.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from rtdtheory.errors import InputError
+from rtdtheory.errors import InputError, SolverError
 from rtdtheory.numerics.numbers import Array, as_floats, as_fractions, is_exact
-from rtdtheory.numerics.precise import Watch
+from rtdtheory.numerics.precise import Watch, precise, watching
 
-_LINEAR_SIGNS = {"Inequality": 1, "NonPos": 1, "NonNeg": -1, "Equality": 1, "Zero": 1}
+# Atoms go by the names of their classes, as cvxpy does not export them all in every version.
+_PRODUCTS = ("multiply", "DivExpression", "MulExpression")
+_OTHER_PRODUCTS = ("kron", "conv", "convolve", "einsum")  # linear in one argument only, while the rest are constant
+_PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "bounds"}  # of a variable: these only add linear constraints
 
 
 @dataclass(frozen=True)
@@ -36,67 +43,142 @@ def polyhedron_of(constraints: list[Any], leading: Any, watch: Watch | None = No
     """
     import cvxpy as cp
 
-    if any(type(constraint).__name__ not in _LINEAR_SIGNS for constraint in constraints):
+    if not _are_comparisons(constraints):
         return None
     if not all(constraint.expr.is_affine() for constraint in constraints):
         if not all(constraint.expr.is_pwl() for constraint in constraints):
             return None
-        constraints = cp.reductions.Dcp2Cone().apply(cp.Problem(cp.Minimize(0), constraints))[0].constraints
-    variables = {leading.id: leading} | {v.id: v for constraint in constraints for v in constraint.variables()}
-    if not all(_is_plain(variable) for variable in variables.values()):
+        # This public reduction gives each abs, max or norm a new variable, and affine constraints on it.
+        affine_problem, _ = cp.reductions.Dcp2Cone().apply(cp.Problem(cp.Minimize(0), constraints))
+        constraints = affine_problem.constraints
+
+    variables = _variables(constraints, leading)
+    if not all(_is_plain(variable) for variable in variables):
         return None
-    constraints = constraints + [limit for variable in variables.values() for limit in variable.domain]
-    if any(type(constraint).__name__ not in _LINEAR_SIGNS for constraint in constraints):
+    constraints = constraints + [limit for variable in variables for limit in variable.domain]
+    if not _are_comparisons(constraints):
         return None
-    reader = _Reader(list(variables.values()), watch)
-    blocks = [_LINEAR_SIGNS[type(c).__name__] * reader.read(c.expr).reshape(-1, reader.width) for c in constraints]
-    equal = np.repeat([type(c).__name__ in ("Equality", "Zero") for c in constraints], [len(b) for b in blocks])
-    rows = np.concatenate(blocks) if watch is None else as_fractions(np.concatenate(blocks))
-    return Polyhedron(rows[:, :-1], -rows[:, -1], equal)
+
+    if watch is not None:
+        _require_that_fractions_survive()
+    return _read_constraints(constraints, _AffineReader(variables, watch))
+
+
+def _are_comparisons(constraints: list[Any]) -> bool:
+    """Tell whether each constraint is ≤, ≥ or =, and none a cone or a set."""
+    from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
+
+    return all(type(constraint) in (Inequality, NonPos, NonNeg, Equality, Zero) for constraint in constraints)
+
+
+def _variables(constraints: list[Any], leading: Any) -> list[Any]:
+    """Return each variable once, the leading one first."""
+    by_id = {leading.id: leading}
+    for constraint in constraints:
+        for variable in constraint.variables():
+            by_id[variable.id] = variable
+    return list(by_id.values())
 
 
 def _is_plain(variable: Any) -> bool:
-    special = {name for name, value in variable.attributes.items() if value is not None and value is not False}
-    return special <= {"nonneg", "nonpos", "bounds"}
+    attributes = {name for name, value in variable.attributes.items() if value is not None and value is not False}
+    return attributes <= _PLAIN_ATTRIBUTES
 
 
-class _Reader:
+def _require_that_fractions_survive() -> None:
+    """Pass two fractions through cvxpy, one in an array and one alone, and see that they come back."""
+    import cvxpy as cp
+
+    fractions = [Fraction(1, 3), Fraction(2, 7)]
+    first, second = precise(np.array(fractions))
+    with watching() as watch:
+        constants = [cp.Constant(np.array([first])), cp.Constant(second)]
+    recovered = [watch.recover(np.asarray(constant.value).item()) for constant in constants]
+    if recovered != fractions or not watch.exact:
+        raise SolverError(
+            f"cvxpy {cp.__version__} converts constants to floats where rtdtheory cannot follow, so an envelope "
+            "cannot be read in rationals. Install an older cvxpy, or a newer rtdtheory."
+        )
+
+
+def _read_constraints(constraints: list[Any], reader: "_AffineReader") -> Polyhedron:
+    """Write each constraint as expression ≤ 0 or expression = 0, and stack their rows."""
+    from cvxpy.constraints import Equality, NonNeg, Zero
+
+    blocks = []
+    equal: list[bool] = []
+    for constraint in constraints:
+        sign = -1 if isinstance(constraint, NonNeg) else 1
+        block = sign * reader.rows(constraint.expr)
+        blocks.append(block)
+        equal += [isinstance(constraint, Equality | Zero)] * len(block)
+    rows = np.concatenate(blocks)
+    if is_exact(rows):
+        rows = as_fractions(rows)  # some entries are still integers
+    return Polyhedron(matrix=rows[:, :-1], bound=-rows[:, -1], equal=np.array(equal, dtype=bool))
+
+
+class _AffineReader:
+    """Reads affine expressions in these variables: in rationals if there is a watch, and else in floats."""
+
     def __init__(self, variables: list[Any], watch: Watch | None) -> None:
-        ends = np.cumsum([variable.size for variable in variables])
-        self._first = {variable.id: end - variable.size for variable, end in zip(variables, ends, strict=True)}
-        self.width, self._watch = int(ends[-1]) + 1, watch
+        self._first_column = {}
+        columns = 0
+        for variable in variables:
+            self._first_column[variable.id] = columns
+            columns += variable.size
+        self._width = columns + 1  # the last is for the constant
+        self._watch = watch
         self._dtype = float if watch is None else object
 
-    def read(self, expression: Any) -> Array:
-        kind, arguments = type(expression).__name__, expression.args
-        if kind == "Variable":
-            rows = np.eye(expression.size, self.width, self._first[expression.id], dtype=self._dtype)
-            return rows.reshape((*expression.shape, self.width))
+    def rows(self, expression: Any) -> Array:
+        """Return a row of coefficients for each entry of the expression."""
+        return self._read(expression).reshape(-1, self._width)
+
+    def _read(self, expression: Any) -> Array:
+        """Return an array of the expression's shape, with one more axis for the coefficients."""
+        import cvxpy as cp
+
+        kind = type(expression).__name__
+        arguments = expression.args
+        shape = (*expression.shape, self._width)
+        if isinstance(expression, cp.Variable):
+            first_column = self._first_column[expression.id]
+            return np.eye(expression.size, self._width, first_column, dtype=self._dtype).reshape(shape)
         if not arguments or (expression.is_constant() and not expression.is_atom_affine()):
             return self._constant(expression)
-        if kind in ("multiply", "DivExpression", "MulExpression"):
-            return self._product(kind, *arguments).reshape((*expression.shape, self.width))
+        if kind in _PRODUCTS:
+            return self._product(kind, *arguments).reshape(shape)
+
+        # Shortcuts for the commonest atoms. Without them, the last line would give the same.
         if kind == "AddExpression":
-            return sum((self.read(term) for term in arguments[1:]), self.read(arguments[0]))
+            return sum((self._read(term) for term in arguments[1:]), start=self._read(arguments[0]))
         if kind == "NegExpression":
-            return -self.read(arguments[0])
+            return -self._read(arguments[0])
         if kind in ("Promote", "broadcast_to"):
-            return np.broadcast_to(self.read(arguments[0]), (*expression.shape, self.width))
+            return np.broadcast_to(self._read(arguments[0]), shape)
         if kind == "Sum" and expression.size == 1:
-            return self.read(arguments[0]).reshape(-1, self.width).sum(axis=0).reshape((*expression.shape, -1))
-        return self._probe(expression)
+            return self.rows(arguments[0]).sum(axis=0).reshape(shape)
+        return self._by_unit_vectors(expression).reshape(shape)
 
     def _constant(self, expression: Any) -> Array:
         value = expression.value
         if value is None:
             raise InputError(f"The envelope uses {expression}, which has no value. Give it one.")
-        if expression.args and self._watch is not None:
+        self._note_rounding(expression)
+        if hasattr(value, "toarray"):
+            value = value.toarray()
+        coefficients = np.zeros((*expression.shape, self._width), dtype=self._dtype)
+        coefficients[..., -1] = self._numbers(value)
+        return coefficients
+
+    def _note_rounding(self, constant: Any) -> None:
+        """A constant with arguments is one that cvxpy works out itself, in floats."""
+        if constant.args and self._watch is not None:
             self._watch.rounded = True
-        rows = np.zeros((*expression.shape, self.width), dtype=self._dtype)
-        rows[..., -1] = self._numbers(value.toarray() if hasattr(value, "toarray") else value)
-        return rows
 
     def _numbers(self, values: Any) -> Array:
+        """Return cvxpy's floats as they are, or the rationals behind them."""
         floats = as_floats(values)
         if not np.isfinite(floats).all():
             raise InputError("The envelope has a constant that is infinite or NaN. Leave out a bound that never binds.")
@@ -106,29 +188,62 @@ class _Reader:
         return np.array(recovered, dtype=object).reshape(floats.shape)
 
     def _product(self, kind: str, left: Any, right: Any) -> Array:
-        first, second = self.read(left), self.read(right)
+        """Read a product or a quotient. One side is constant, so only its last coefficient counts."""
+        first = self._read(left)
+        second = self._read(right)
         if kind == "DivExpression":
-            return first / (second[..., -1:] if self._watch is None else as_fractions(second[..., -1:]))
-        if kind == "multiply" or not left.shape or not right.shape:
+            divisor = second[..., -1:]
+            if self._watch is not None:
+                divisor = as_fractions(divisor)  # a quotient of two integers would be a float
+            return first / divisor
+
+        is_entrywise = kind == "multiply" or not left.shape or not right.shape
+        if is_entrywise:
             return first[..., -1:] * second if left.is_constant() else first * second[..., -1:]
         if left.is_constant():
             return np.tensordot(first[..., -1], second, axes=1)
-        return np.moveaxis(np.moveaxis(first, -1, 0) @ second[..., -1], 0, -1)
+        coefficients_first = np.moveaxis(first, -1, 0)
+        return np.moveaxis(coefficients_first @ second[..., -1], 0, -1)
 
-    def _probe(self, atom: Any) -> Array:
+    def _by_unit_vectors(self, atom: Any) -> Array:
         """Read any other affine atom (an index, a stack, a partial sum) by applying it to unit vectors."""
-        scales = type(atom).__name__ in ("kron", "conv", "convolve", "einsum")  # linear in one argument only
-        fixed = [scales and argument.is_constant() for argument in atom.args]
-        if scales and self._watch is not None:
-            self._watch.rounded |= any(a.args for a, is_fixed in zip(atom.args, fixed, strict=True) if is_fixed)
-        rest = [a.value if is_fixed else np.zeros(a.shape) for a, is_fixed in zip(atom.args, fixed, strict=True)]
-        total = np.zeros((atom.size, self.width), dtype=self._dtype)
+        is_product = type(atom).__name__ in _OTHER_PRODUCTS
+        origin = []  # the arguments with all that varies at 0, and a product's constant factors at their values
+        varying = []
         for place, argument in enumerate(atom.args):
-            if fixed[place]:
-                continue
-            rows = self.read(argument).reshape(-1, self.width)
-            for entry, unit in enumerate(np.eye(argument.size)):
-                image = np.ravel(atom.numeric([*rest[:place], unit.reshape(argument.shape), *rest[place + 1 :]]))
-                hit = np.flatnonzero(image)
-                total[hit] += np.outer(self._numbers(image[hit]), rows[entry])
-        return total.reshape((*atom.shape, self.width))
+            if is_product and argument.is_constant():
+                self._note_rounding(argument)
+                origin.append(argument.value)
+            else:
+                origin.append(np.zeros(argument.shape))
+                varying.append(place)
+        if len(varying) > 1:
+            _require_additive(atom, origin, varying)
+
+        total = np.zeros((atom.size, self._width), dtype=self._dtype)
+        for place in varying:
+            argument = atom.args[place]
+            for unit, row in zip(np.eye(argument.size), self.rows(argument), strict=True):
+                image = _evaluate(atom, origin, {place: unit.reshape(argument.shape)})
+                reached = np.flatnonzero(image)
+                total[reached] += np.outer(self._numbers(image[reached]), row)
+        return total
+
+
+def _evaluate(atom: Any, arguments: list[Array], replaced: dict[int, Array]) -> Array:
+    """Return the atom's entries at these arguments, with those at some places replaced."""
+    return np.ravel(atom.numeric([replaced.get(place, argument) for place, argument in enumerate(arguments)]))
+
+
+def _require_additive(atom: Any, origin: list[Array], varying: list[int]) -> None:
+    """Refuse a product that is not known as one. Varied one argument at a time, it would be read as 0."""
+    import cvxpy as cp
+
+    ones = {place: np.ones(atom.args[place].shape) for place in varying}
+    together = _evaluate(atom, origin, ones)
+    one_at_a_time = sum(_evaluate(atom, origin, {place: ones[place]}) for place in varying)
+    if not np.allclose(together, one_at_a_time):
+        raise SolverError(
+            f"The envelope uses `{type(atom).__name__}` of cvxpy {cp.__version__}, which rtdtheory cannot read. "
+            "Write that constraint with sums and matrix products, or install a newer rtdtheory."
+        )
