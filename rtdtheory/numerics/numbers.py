@@ -35,6 +35,9 @@ Seed: TypeAlias = int | np.integer[Any] | np.random.Generator | None
 
 EPSILON = float(np.finfo(float).eps)
 MAX_DIGITS = 100_000
+_MAX_EXPONENT_DIGITS = 3  # a longer exponent is beyond floats, and 10 to its power could fill the memory
+_WHOLE_IN_FLOATS = 1e15  # floats hold every whole number below this
+_BITS_IN_FLOAT_RANGE = 999  # a fraction of no more bits than this is surely within the range of floats
 _RATIO = re.compile(r"([+-]?[0-9]+)(?:/([0-9]+))?")
 _EXPONENT = re.compile(r"[eE][+-]?([\d_]+)$")
 
@@ -65,10 +68,12 @@ def _read(given: object, name: str) -> Number:
 
 def _parse(text: str, name: str) -> Fraction:
     exponent = _EXPONENT.search(text)
-    if len(text) > MAX_DIGITS or (exponent and len(exponent[1].lstrip("0")) > 3):
+    exponent_digits = len(exponent[1].lstrip("0")) if exponent else 0
+    if len(text) > MAX_DIGITS or exponent_digits > _MAX_EXPONENT_DIGITS:
         raise TooLargeError(f"{name} is {text!r:.60}, which is too long or beyond 1e±308. Round or rescale it.")
+    ratio = _RATIO.fullmatch(text)
     try:
-        if ratio := _RATIO.fullmatch(text):  # through Decimal, as `int` refuses more than 4,300 digits
+        if ratio:  # through Decimal, as `int` refuses more than 4,300 digits
             return Fraction(int(Decimal(ratio[1])), int(Decimal(ratio[2] or 1)))
         return Fraction(text)
     except (ValueError, ZeroDivisionError):
@@ -94,9 +99,11 @@ def read_count(given: object, name: str, *, least: int = 1) -> int:
 
 
 def read_seed(seed: Seed) -> np.random.Generator:
+    """Return the user's own generator, or a new one from a whole number. `None` gives an unpredictable one."""
     if isinstance(seed, np.random.Generator):
         return seed
-    return np.random.Generator(np.random.SFC64(None if seed is None else read_count(seed, "seed", least=0)))
+    entropy = None if seed is None else read_count(seed, "seed", least=0)
+    return np.random.Generator(np.random.SFC64(entropy))
 
 
 def read_array(given: object, name: str, *, finite: bool = True) -> Array:
@@ -108,15 +115,25 @@ def read_array(given: object, name: str, *, finite: bool = True) -> Array:
         given = given.toarray()
     array = _rectangular(given, name)
     if array.dtype.kind == "f" and array.dtype != np.float64:
-        array = array.astype(str).astype(float)
-    elif array.dtype.kind in "fb" or (array.dtype.kind in "iu" and np.all(abs(array.astype(float)) < 1e15)):
+        array = array.astype(str).astype(float)  # through text, so that a 32-bit 0.1 is still 0.1
+    elif _fits_in_floats(array):
         array = array.astype(float)
     else:
         array = _read_entries(np.array(given, dtype=object), name)
     if finite and not np.isfinite(as_floats(array)).all():
         place = tuple(np.argwhere(~np.isfinite(as_floats(array)))[0].tolist())
-        raise InputError(f"{name}{list(place) or ''} is {array[place]}; give a finite number.")
+        raise InputError(f"{_entry_name(name, place)} is {array[place]}; give a finite number.")
     return array
+
+
+def _fits_in_floats(array: Array) -> bool:
+    if array.dtype.kind in "iu":  # integers, signed or not
+        return bool(np.all(abs(array.astype(float)) < _WHOLE_IN_FLOATS))
+    return array.dtype.kind in "fb"  # floats or booleans
+
+
+def _entry_name(name: str, place: tuple[int, ...]) -> str:
+    return f"{name}{list(place)}" if place else name
 
 
 def _rectangular(given: object, name: str) -> Array:
@@ -128,10 +145,16 @@ def _rectangular(given: object, name: str) -> Array:
 
 def _read_entries(array: Array, name: str) -> Array:
     for place, given in np.ndenumerate(array):
-        if type(given) is not Fraction or given.denominator.bit_length() + given.numerator.bit_length() > 999:
-            number = _read(given, f"{name}{list(place) or ''}")
+        if not _is_short_fraction(given):
+            number = _read(given, _entry_name(name, place))
             array[place] = as_fraction(number) if math.isfinite(number) else number
     return array
+
+
+def _is_short_fraction(given: object) -> bool:
+    if type(given) is not Fraction:
+        return False
+    return given.numerator.bit_length() + given.denominator.bit_length() <= _BITS_IN_FLOAT_RANGE
 
 
 def as_fraction(number: Any) -> Fraction:
@@ -142,19 +165,23 @@ def as_fraction(number: Any) -> Fraction:
 
 
 def as_floats(array: Array) -> Array:
+    """Return the array in floats: itself, if it is in floats already."""
     return np.asarray(array, dtype=float)
 
 
 def as_fractions(array: Array) -> Array:
+    """Return a new array of the rationals that the entries stand for."""
     entries = [x if type(x) is Fraction else as_fraction(x) for x in array.ravel().tolist()]
     return np.array(entries, dtype=object).reshape(array.shape)
 
 
 def is_exact(array: Array) -> bool:
+    """Tell whether the array holds rationals."""
     return bool(array.dtype == object)
 
 
 def as_kind(array: Array, exact: bool) -> Array:
+    """Return the array in rationals or in floats."""
     return as_fractions(array) if exact else as_floats(array)
 
 
@@ -164,10 +191,12 @@ def scalar(number: Any, exact: bool) -> Any:
 
 
 def zeros(shape: int | tuple[int, ...], exact: bool) -> Array:
+    """Return an array of zeros, in rationals or in floats."""
     return np.full(shape, Fraction(0), dtype=object) if exact else np.zeros(shape)
 
 
 def identity(size: int, exact: bool) -> Array:
+    """Return the identity matrix, in rationals or in floats."""
     matrix = zeros((size, size), exact)
     np.fill_diagonal(matrix, scalar(1, exact))
     return matrix
@@ -179,6 +208,7 @@ def holds_float(given: Any) -> bool:
 
 
 def read_only(array: Array) -> Array:
+    """Forbid writing to the array, and return it."""
     array.setflags(write=False)
     return array
 
@@ -190,4 +220,7 @@ def show(number: Any) -> str:
 
 def fraction_text(number: Fraction) -> str:
     """Write a fraction of any length. `str` refuses an integer of more than 4,300 digits."""
-    return f"{Decimal(number.numerator):f}" + (f"/{Decimal(number.denominator):f}" if number.denominator > 1 else "")
+    numerator = f"{Decimal(number.numerator):f}"
+    if number.denominator == 1:
+        return numerator
+    return f"{numerator}/{Decimal(number.denominator):f}"

@@ -16,6 +16,11 @@ from rtdtheory.numerics.numbers import Array, identity, zeros
 Oracle = Callable[[Array], Array]
 FLOAT_TOLERANCE = 1e-9
 
+_FACETS_PER_VERTEX = 4  # the limit on facets, as a multiple of the limit on vertices
+_FACET_DECIMALS = 9  # facets whose equations agree to this many decimals are one
+# Triangulate, allow wide facets, and merge facets that are coplanar to well within the tolerance.
+_QHULL_OPTIONS = f"Qt Q12 C-{FLOAT_TOLERANCE / 10}"
+
 
 def vertices(farthest: Oracle, dimension: int, *, exact: bool, limit: int) -> Array:
     """Return the vertices, one per row. In floats the hull is complete to within `FLOAT_TOLERANCE`."""
@@ -27,85 +32,123 @@ def vertices(farthest: Oracle, dimension: int, *, exact: bool, limit: int) -> Ar
 
 def _too_many(limit: int) -> TooLargeError:
     return TooLargeError(
-        f"The set has more than {limit:,} vertices, or {4 * limit:,} facets on the way to them: it is large or "
-        "curved. Use its bounds or its worst cases instead."
+        f"The set has more than {limit:,} vertices, or {_FACETS_PER_VERTEX * limit:,} facets on the way to them: "
+        "it is large or curved. Use its bounds or its worst cases instead."
     )
 
 
+def _require_few(points: int, facets: int, limit: int) -> None:
+    if points > limit or facets > _FACETS_PER_VERTEX * limit:
+        raise _too_many(limit)
+
+
 def _affine_basis(farthest: Oracle, dimension: int, exact: bool) -> Array:
-    """Return affinely independent points that span the polytope."""
-    points, settled = [farthest(identity(dimension, exact)[0])], list[Array]()
+    """Return affinely independent points that span the polytope.
+
+    Each round looks both ways along a direction that is orthogonal to all those explored. It finds a new point, or
+    that the polytope is flat that way.
+    """
+    tolerance = 0 if exact else FLOAT_TOLERANCE
+    passes = 1 if exact else 2  # a second pass of Gram–Schmidt removes what rounding left of the first
+    origin = farthest(identity(dimension, exact)[0])
+    points = [origin]
+    explored: list[Array] = []
     for _ in range(dimension):
-        rests = identity(dimension, exact)
-        for known in settled:
-            rests = rests - np.outer(rests @ known, known) / (known @ known)
-        direction = max(rests, key=lambda rest: rest @ rest)
-        point = max((farthest(sign * direction) for sign in (1, -1)), key=lambda x: abs((x - points[0]) @ direction))
-        if abs((point - points[0]) @ direction) > (0 if exact else FLOAT_TOLERANCE):
+        direction = _orthogonal_direction(explored, dimension, exact)
+        ends = [farthest(direction), farthest(-direction)]
+        distances = [abs((end - origin) @ direction) for end in ends]
+        if max(distances) > tolerance:
+            point = ends[distances.index(max(distances))]
             points.append(point)
-            direction = point - points[0]
-            for known in settled * (1 if exact else 2):
-                direction = direction - known * (direction @ known) / (known @ known)
-        settled.append(direction)
+            direction = point - origin
+            for _ in range(passes):
+                for known in explored:
+                    direction = direction - known * (direction @ known) / (known @ known)
+        explored.append(direction)
     return np.array(points)
 
 
+def _orthogonal_direction(explored: list[Array], dimension: int, exact: bool) -> Array:
+    """Project the explored directions out of the unit vectors, and return the longest remainder."""
+    remainders = identity(dimension, exact)
+    for known in explored:
+        remainders = remainders - np.outer(remainders @ known, known) / (known @ known)
+    return max(remainders, key=lambda remainder: remainder @ remainder)
+
+
 def _float_hull(farthest: Oracle, points: Array, limit: int) -> Array:
+    """Grow the hull with Qhull, in orthonormal coordinates of the space that the points span."""
     from scipy.spatial import ConvexHull, QhullError
 
-    origin, axes = points[0], np.linalg.svd(points[1:] - points[0])[2][: len(points) - 1]
+    origin = points[0]
+    axes = np.linalg.svd(points[1:] - origin).Vh[: len(points) - 1]
     if len(axes) == 1:
         return np.array([farthest(axes[0]), farthest(-axes[0])])
+
     confirmed: set[tuple[float, ...]] = set()
     while True:
         try:
-            hull, count = (
-                ConvexHull((points - origin) @ axes.T, qhull_options=f"Qt Q12 C-{FLOAT_TOLERANCE / 10}"),
-                len(points),
-            )
+            hull = ConvexHull((points - origin) @ axes.T, qhull_options=_QHULL_OPTIONS)
         except QhullError:
             raise _too_many(limit) from None
-        facets = {tuple(facet.round(9)): facet for facet in hull.equations}
-        if len(hull.vertices) > limit or len(facets) > 4 * limit:
-            raise _too_many(limit)
+        facets = {tuple(facet.round(_FACET_DECIMALS)): facet for facet in hull.equations}
+        _require_few(len(hull.vertices), len(facets), limit)
+
+        in_hull = points
         for key in facets.keys() - confirmed:
             normal = facets[key][:-1] @ axes
             point = farthest(normal)
-            if point @ normal <= (points[:count] @ normal).max() + FLOAT_TOLERANCE:
+            if point @ normal <= (in_hull @ normal).max() + FLOAT_TOLERANCE:
                 confirmed.add(key)
-            elif abs(points - point).max(axis=1).min() > FLOAT_TOLERANCE / len(point):
+            elif _is_new(point, points):
                 points = np.vstack([points, point])
-        if len(points) == count:
+        if len(points) == len(in_hull):
             return points[hull.vertices]
+
+
+def _is_new(point: Array, points: Array) -> bool:
+    distance_to_nearest = abs(points - point).max(axis=1).min()
+    return bool(distance_to_nearest > FLOAT_TOLERANCE / len(point))
 
 
 def _exact_hull(farthest: Oracle, basis: Array, limit: int) -> Array:
     """The facets f, with f·(x, 1) ≥ 0 on the hull, are the rays of a cone that each point cuts."""
-    kept = row_reduce(basis[1:] - basis[0])[1]  # coordinates that determine the rest
+    _, coordinates = row_reduce(basis[1:] - basis[0])  # these determine the rest
 
     def lift(point: Array) -> Vector:
-        return whole([[*point[kept], 1]])[0]
+        return whole([[*point[coordinates], 1]])[0]
 
-    points, facets, confirmed = list(basis), Cone.space(len(basis)), set[Vector]()
+    points = list(basis)
+    facets = Cone.space(len(basis))
     for point in points:
         facets = facets.cut(lift(point))
-    while facet := next((facet for facet in facets.rays if facet not in confirmed), None):
-        direction = zeros(basis.shape[1], exact=True)
-        direction[kept] -= np.array(facet[:-1], dtype=object)
-        if dot(facet, lifted := lift(point := farthest(direction))) >= 0:
+
+    confirmed: set[Vector] = set()
+    while True:
+        facet = next((facet for facet in facets.rays if facet not in confirmed), None)
+        if facet is None:
+            break
+        outward = zeros(basis.shape[1], exact=True)
+        outward[coordinates] -= np.array(facet[:-1], dtype=object)
+        point = farthest(outward)
+        lifted = lift(point)
+        if dot(facet, lifted) >= 0:
             confirmed.add(facet)
-            continue
-        facets = facets.cut(lifted)
-        points.append(point)
-        if len(points) > limit or len(facets.rays) > 4 * limit:
-            raise _too_many(limit)
-    # The oracle may break a tie with a point inside a face. A vertex is alone on the facets through it.
-    return np.array([point for index, point in enumerate(points) if _alone(2**index, list(facets.rays.values()))])
+        else:
+            facets = facets.cut(lifted)
+            points.append(point)
+            _require_few(len(points), len(facets.rays), limit)
+
+    # The oracle may break a tie with a point inside a face.
+    incidences = list(facets.rays.values())
+    return np.array([point for index, point in enumerate(points) if _is_vertex(index, incidences)])
 
 
-def _alone(bit: int, incidences: list[int]) -> bool:
-    common = -1
-    for on in incidences:
-        if on & bit:
-            common &= on
-    return common == bit
+def _is_vertex(index: int, incidences: list[int]) -> bool:
+    """Tell whether a point is alone on the facets through it. A facet's incidence has a bit for each point on it."""
+    own_bit = 1 << index
+    on_all_of_them = ~0  # every bit
+    for incidence in incidences:
+        if incidence & own_bit:
+            on_all_of_them &= incidence
+    return on_all_of_them == own_bit

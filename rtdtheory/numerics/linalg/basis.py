@@ -11,7 +11,8 @@ from rtdtheory.numerics.numbers import Array, is_exact
 
 # Singular values below the first share of the largest are rounding noise. Up to the second, floats
 # cannot tell a dependent column from an independent one.
-_NOISE, _DOUBT = 2e-14, 1e-11
+_NOISE = 2e-14
+_DOUBT = 1e-11
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Basis:
 
     @property
     def rank(self) -> int:
+        """The number of independent features."""
         return int(self.functions.shape[1])
 
 
@@ -54,9 +56,10 @@ def _row_space(features: Array) -> Array:
     units = abs(features).max(axis=0)
     used = units > 0
     scaled = features[:, used] / units[used]
-    sizes = abs(scaled).max(axis=1, keepdims=True)
-    _, singular, directions = np.linalg.svd(scaled / np.where(sizes > 0, sizes, 1), full_matrices=False)
-    shares = singular / singular[0]
+    row_sizes = abs(scaled).max(axis=1, keepdims=True)
+    balanced = scaled / np.where(row_sizes > 0, row_sizes, 1)
+    _, singular_values, directions = np.linalg.svd(balanced, full_matrices=False)
+    shares = singular_values / singular_values[0]
     if np.any((shares > _NOISE) & (shares < _DOUBT)):
         raise InputError(
             "The features are so nearly dependent that floats cannot tell their rank. "
@@ -78,11 +81,13 @@ def _echelon(rows: Array) -> Array:
     """Recombine the rows so that columns which depend on no others keep to rows of their own."""
     from scipy.linalg import qr
 
-    pivots = qr(rows, mode="r", pivoting=True)[1][: len(rows)]
+    _, column_order = qr(rows, mode="r", pivoting=True)
+    pivots = column_order[: len(rows)]
     return np.linalg.solve(rows[:, pivots], rows)
 
 
 def _orthonormalise(features: Array, weights: Array, columns: Array) -> Array:
+    """Recombine the columns so that the functions `features @ columns` are orthonormal under the weights."""
     from scipy.linalg import qr, solve_triangular
 
     weighted = np.sqrt(weights)[:, None] * (features @ columns)

@@ -12,6 +12,7 @@ GRID = 2**200
 
 
 def symmetric(matrices: Array) -> Array:
+    """Return the symmetric part of a matrix, or of each in a stack."""
     return (matrices + np.swapaxes(matrices, -1, -2)) / 2
 
 
@@ -22,24 +23,32 @@ def on_grid(array: Array) -> Array:
 
 
 def all_definite(units: Array, doubt: int = 1) -> bool:
-    """Tell whether every matrix in a stack is definite, even if each entry is `doubt` units off.
-
-    Bareiss's elimination keeps to integers, and its pivots are the leading minors.
-    """
+    """Tell whether every matrix in a stack is definite, even if each entry is `doubt` units off."""
     size = units.shape[-1]
-    rest = units.reshape(-1, size, size) - np.eye(size, dtype=int).astype(object) * (size * doubt)
-    if np.all(2 * rest.diagonal(axis1=1, axis2=2) > abs(rest).sum(axis=2)):  # a dominant diagonal is enough
-        return True
-    previous = np.ones((len(rest), 1, 1), dtype=int).astype(object)
-    for _ in range(size):
+    greatest_shift = size * doubt  # of an eigenvalue, by errors of that size in the entries
+    lowered = units.reshape(-1, size, size) - np.eye(size, dtype=int).astype(object) * greatest_shift
+    return _diagonals_dominate(lowered) or _leading_minors_are_positive(lowered)
+
+
+def _diagonals_dominate(matrices: Array) -> bool:
+    """Tell whether each diagonal entry exceeds the rest of its row. That is enough, and quick to see."""
+    return bool(np.all(2 * matrices.diagonal(axis1=1, axis2=2) > abs(matrices).sum(axis=2)))
+
+
+def _leading_minors_are_positive(matrices: Array) -> bool:
+    """Run Bareiss's elimination, which keeps to integers. Its pivots are the leading minors."""
+    rest = matrices
+    previous_pivot = np.ones((len(matrices), 1, 1), dtype=int).astype(object)
+    for _ in range(matrices.shape[-1]):
         pivot = rest[:, :1, :1]
         if not np.all(pivot > 0):
             return False
-        rest, previous = (rest[:, 1:, 1:] * pivot - rest[:, 1:, :1] * rest[:, :1, 1:]) // previous, pivot
+        rest = (rest[:, 1:, 1:] * pivot - rest[:, 1:, :1] * rest[:, :1, 1:]) // previous_pivot
+        previous_pivot = pivot
     return True
 
 
 def is_definite(matrix: Array) -> bool:
     """Tell whether one rational matrix is definite, whatever its scale."""
-    size = abs(matrix).max()
-    return bool(size > 0 and all_definite(on_grid(matrix / size)))
+    scale = abs(matrix).max()
+    return bool(scale > 0 and all_definite(on_grid(matrix / scale)))

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from rtdtheory.errors import SolverError
+from rtdtheory.numerics.linalg import systems
+
+STATES = 1200  # too many to solve densely
+
+
+def ring():
+    """It never mixes."""
+    return sparse.csr_array((np.ones(STATES), (np.arange(STATES), np.roll(np.arange(STATES), 1))))
+
+
+def random_walk():
+    """It mixes in a few steps."""
+    successors = np.random.default_rng(0).integers(STATES, size=5 * STATES)
+    places = (np.repeat(np.arange(STATES), 5), successors)
+    return sparse.csr_array((np.full(5 * STATES, 0.2), places), shape=(STATES, STATES))
+
+
+@pytest.mark.parametrize(
+    ("matrix", "factor", "banded_work"),
+    [(random_walk(), 0.99, np.inf), (ring(), 0.99, np.inf), (0.9 * random_walk(), 1, 0), (ring(), 0.9999, 0)],
+    ids=["series", "LU", "GMRES", "LU after GMRES fails"],
+)
+def test_each_route_to_the_resolvent_of_a_large_chain(matrix, factor, banded_work, monkeypatch):
+    monkeypatch.setattr(systems, "_MAX_BANDED_WORK", banded_work)
+    right = np.random.default_rng(1).normal(size=(STATES, 2))
+    solution = systems.resolvent(matrix, factor, right)
+    assert abs(solution - factor * (matrix @ solution) - right).max() < 1e-9
+
+
+def test_a_ring_has_a_narrow_band():
+    assert systems.band_order(ring())[1] == 2
+
+
+def test_a_singular_matrix_in_floats():
+    assert systems.solve_linear(np.ones((2, 2)), np.ones(2)) is None
+    with pytest.raises(SolverError, match="singular in floats"):
+        systems.solve_regular(np.ones((2, 2)), np.ones(2))
