@@ -54,8 +54,8 @@ def _numbers_in(name: Hashable) -> Sequence[object]:
     """Return the numbers in a name such as (2, 5), which a CSV file holds as text. Any other name has none."""
     if isinstance(name, tuple) and all(isinstance(part, numbers.Real) for part in name):
         return name
-    if isinstance(name, str) and (inside := _TUPLE_TEXT.fullmatch(name)):
-        parts = [part.strip() for part in inside[1].split(",")]
-        if all(map(is_number, parts)):
-            return parts
-    return ()
+    match = _TUPLE_TEXT.fullmatch(name) if isinstance(name, str) else None
+    if match is None:
+        return ()
+    parts = [part.strip() for part in match[1].split(",")]
+    return parts if all(map(is_number, parts)) else ()

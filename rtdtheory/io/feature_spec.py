@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from rtdtheory.model import features
 from rtdtheory.numerics.numbers import Array
 
 _WHITENED = "whitened:"
+_MAX_DEGREE_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -44,17 +45,18 @@ class FeatureSpec:
     @property
     def file(self) -> str | None:
         """The file that the features are read from, if any."""
-        return self._unwhitened._own_file
+        return self._file_named(self._unwhitened_text)
 
     @property
     def whitened(self) -> bool:
-        return self.text.startswith(_WHITENED) and self._own_file is None
+        return self.text.startswith(_WHITENED) and self._file_named(self.text) is None
 
     def build(self, states: Sequence[Hashable], coordinates: str | None = None) -> Any:
         """Return the features before any whitening, or None for a table. `coordinates` is a file or a grid's shape."""
-        spec = self._unwhitened
-        name, _, listed = spec.text.partition(":")
-        if spec.file is None and name in _FAMILIES:
+        text = self._unwhitened_text
+        file = self.file
+        name, _, listed = text.partition(":")
+        if file is None and name in _FAMILIES:
             family = _FAMILIES[name]
             numbers = [read_id(number.strip()) for number in listed.split(",")]
             if len(numbers) > family.most_numbers or not isinstance(numbers[0], int):
@@ -62,33 +64,35 @@ class FeatureSpec:
             return family.build(state_coordinates(states, coordinates), *numbers)
 
         refuse_coordinates(coordinates)
-        if spec.text == "tabular":
+        if text == "tabular":
             return features.tabular(len(states)) if self.whitened else None
-        if spec._degree is not None:
-            return features.polynomial(len(states), spec._degree)
-        if spec.file is None:
+        degree = _polynomial_degree(text)
+        if degree is not None:
+            return features.polynomial(len(states), degree)
+        if file is None:
             raise InputError(
                 f"The features {self.text:.200} are not tabular, chebyshev:D, radial:K, tiles:K, fourier:K, "
                 "polynomial:D (as in chebyshev:2), or a file that exists. Any of those may follow whitened:."
             )
-        return load_features(spec.file, states)
+        return load_features(file, states)
 
     @property
-    def _unwhitened(self) -> "FeatureSpec":
-        return replace(self, text=self.text.removeprefix(_WHITENED)) if self.whitened else self
+    def _unwhitened_text(self) -> str:
+        return self.text.removeprefix(_WHITENED) if self.whitened else self.text
 
-    @property
-    def _degree(self) -> int | None:
-        """The D of `polynomial:D`."""
-        name, _, degree = self.text.partition(":")
-        return int(degree) if name == "polynomial" and degree.isdecimal() and len(degree) < 10 else None
-
-    @property
-    def _own_file(self) -> str | None:
-        if self.text in ("", "tabular") or self._degree is not None:
+    def _file_named(self, text: str) -> str | None:
+        if text in ("", "tabular") or _polynomial_degree(text) is not None:
             return None
-        path = str(self.folder / self.text)
+        path = str(self.folder / text)
         return path if os.path.exists(path) else None
+
+
+def _polynomial_degree(text: str) -> int | None:
+    """Return the D of `polynomial:D`, or None for any other text."""
+    name, _, degree = text.partition(":")
+    if name == "polynomial" and degree.isdecimal() and len(degree) <= _MAX_DEGREE_DIGITS:
+        return int(degree)
+    return None
 
 
 def refuse_coordinates(coordinates: str | None) -> None:

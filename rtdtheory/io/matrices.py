@@ -7,10 +7,10 @@ from typing import Any
 
 from rtdtheory.errors import InputError
 from rtdtheory.io.tables import Line, Sheet, as_csv, is_number, name_cell, number_cell, read_id, read_sheet
-from rtdtheory.io.transition_list import FORMAT_VERSION, id_reader, role
+from rtdtheory.io.transition_list import FORMAT_VERSION, as_cost, id_reader, role
 from rtdtheory.model.chain import Chain
 from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics.numbers import Number
+from rtdtheory.numerics.numbers import Array, Number
 
 _NOT_A_MODEL = (
     "is neither a square matrix nor a transition list, whose header would be state,action,next_state,probability,cost."
@@ -20,55 +20,75 @@ _NOT_A_MODEL = (
 def read_matrix(sheet: Sheet, *, cost: Any, rescale: bool) -> Chain:
     """Read P, with or without a header and a column of names. A header may add a cost or reward column."""
     sheet = _amount_last(sheet)
-    header, width = sheet.lines[0].cells, len(sheet.lines[-1].cells)
+    header = sheet.lines[0].cells
+    width = len(sheet.lines[-1].cells)
     amount = role(header[-1]) if role(header[-1]) in ("cost", "reward") else None
-    named = (
-        len(header) == width - 1
-        or not header[0]
-        or not is_number(sheet.lines[-1].cells[0])
-        or role(header[0]) == "state"
-    )
-    size = width - named - (amount is not None)
-    if size < 1 or len(sheet.lines) not in (size + 1, size if amount is None else -1):
+    has_names = _heads_a_column_of_names(header, width) or not is_number(sheet.lines[-1].cells[0])
+    name_columns = 1 if has_names else 0
+    amount_columns = 0 if amount is None else 1
+    size = width - name_columns - amount_columns
+    has_header = len(sheet.lines) == size + 1
+    is_bare_square = len(sheet.lines) == size and amount is None
+    if size < 1 or not (has_header or is_bare_square):
         raise InputError(
             f"{sheet.name} {_NOT_A_MODEL} It has {len(sheet.lines)} lines, and the last has {width} cells."
         )
+
     lines = sheet.lines[-size:]
-    rows = _numbers(sheet, lines, width, first=int(named))
-    columns = _column_names(sheet, size, amount is not None) if len(sheet.lines) > size else None
-    names = [read_id(line.cells[0]) for line in lines] if named else columns
-    order = (
-        range(size) if columns is None or names is None else _matching(sheet, names, columns, "row names", "the header")
-    )
+    rows = _numbers(sheet, lines, width, first=name_columns)
+    column_names = _column_names(sheet, size, amount is not None) if has_header else None
+    names = [read_id(line.cells[0]) for line in lines] if has_names else column_names
+    order: Sequence[int] = range(size)
+    if column_names is not None and names is not None:
+        order = _matching(sheet, names, column_names, "row names", "the header")
     states = None if names == list(range(size)) else names
+
     if amount is not None and cost is not None:
         raise InputError(f"{sheet.name} has a {amount} column. Leave out cost= (--cost).")
     if isinstance(cost, str | os.PathLike):
         cost, amount = load_costs(cost, states or range(size))
     elif amount is not None:
-        cost = [row[-1] * (-1 if amount == "reward" else 1) + 0 for row in rows]
+        cost = [as_cost(row[-1], is_reward=amount == "reward") for row in rows]
+
+    P = [[row[column] for column in order] for row in rows]
     try:
-        chain = Chain(
-            [[row[j] for j in order] for row in rows], 0 if cost is None else cost, states=states, rescale=rescale
-        )
+        chain = Chain(P, 0 if cost is None else cost, states=states, rescale=rescale)
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
     return chain.with_data(has_costs=cost is not None, in_rewards=amount == "reward")
 
 
+def _heads_a_column_of_names(header: list[str], width: int) -> bool:
+    """The heading of a first column of names is missing, blank, or a word for the state."""
+    return len(header) == width - 1 or not header[0] or role(header[0]) == "state"
+
+
 def _amount_last(sheet: Sheet) -> Sheet:
     """Move the column headed state to the front, and the one headed cost or reward to the end."""
-    ranks = [{"state": -1, "cost": 1, "reward": 1}.get(role(cell) or "", 0) for cell in sheet.lines[0].cells]
+    ranks = [_rank(heading) for heading in sheet.lines[0].cells]
     if ranks == sorted(ranks) or any(len(line.cells) != len(ranks) for line in sheet.lines):
         return sheet
-    order = sorted(range(len(ranks)), key=ranks.__getitem__)
-    return replace(sheet, lines=[Line(line.number, [line.cells[j] for j in order]) for line in sheet.lines])
+    order = sorted(range(len(ranks)), key=lambda column: ranks[column])
+    lines = [Line(line.number, [line.cells[column] for column in order]) for line in sheet.lines]
+    return replace(sheet, lines=lines)
+
+
+def _rank(heading: str) -> int:
+    if role(heading) == "state":
+        return -1
+    if role(heading) in ("cost", "reward"):
+        return 1
+    return 0
 
 
 def _column_names(sheet: Sheet, size: int, with_amount: bool) -> list[Hashable]:
-    cells = sheet.lines[0].cells[: -1 if with_amount else None][-size:]
+    cells = sheet.lines[0].cells
+    if with_amount:
+        cells = cells[:-1]
+    cells = cells[-size:]
     names = [read_id(cell) for cell in cells]
-    if len(set(names)) < size or (all(map(is_number, cells)) and not all(isinstance(name, int) for name in names)):
+    are_probabilities = all(map(is_number, cells)) and not all(isinstance(name, int) for name in names)
+    if len(set(names)) < size or are_probabilities:
         raise InputError(
             f"{sheet.place(sheet.lines[0])} is no header of {size} names, and without one the matrix is not square."
         )
@@ -77,15 +97,22 @@ def _column_names(sheet: Sheet, size: int, with_amount: bool) -> list[Hashable]:
 
 def _matching(sheet: Sheet, wanted: Sequence[Hashable], found: Sequence[Hashable], ours: str, theirs: str) -> list[int]:
     """Return where each wanted name is among those found. Letter case counts only where it tells two names apart."""
-    folded = [[name.casefold() if isinstance(name, str) else name for name in names] for names in (wanted, found)]
-    if len(set(folded[0])) == len(wanted) == len(found) and set(folded[0]) == set(folded[1]):
-        wanted, found = folded
+    folded_wanted = _casefolded(wanted)
+    folded_found = _casefolded(found)
+    if len(set(folded_wanted)) == len(wanted) == len(found) and set(folded_wanted) == set(folded_found):
+        wanted = folded_wanted
+        found = folded_found
     place = {name: index for index, name in enumerate(found)}
-    if len(place) < len(found) or set(wanted) != set(place):
-        stray = next((name for name in (*found, *wanted) if name not in place or name not in set(wanted)), None)
+    in_only_one = set(wanted) ^ set(found)
+    if in_only_one or len(place) < len(found):
+        stray = next((name for name in (*found, *wanted) if name in in_only_one), None)
         cause = "one comes twice" if stray is None else f"{stray!r:.40} is in only one"
         raise InputError(f"{sheet.name}: {ours} and {theirs} must name the same states once each, but {cause}.")
     return [place[name] for name in wanted]
+
+
+def _casefolded(names: Sequence[Hashable]) -> list[Hashable]:
+    return [name.casefold() if isinstance(name, str) else name for name in names]
 
 
 def _numbers(sheet: Sheet, lines: list[Line], width: int, first: int = 0) -> list[list[Number]]:
@@ -94,22 +121,27 @@ def _numbers(sheet: Sheet, lines: list[Line], width: int, first: int = 0) -> lis
 
 
 def _by_state(sheet: Sheet, states: Sequence[Hashable]) -> tuple[list[str], list[list[Number]]]:
-    """Read numbers under an optional header. A first column of names, or one headed state, gives the order."""
-    header, width = sheet.lines[0].cells, len(sheet.lines[-1].cells)
-    headed = len(sheet.lines) == len(states) + 1 and (
-        not is_number(header[-1]) or not is_number(header[0]) or _counts(header)
-    )
-    if len(lines := sheet.lines[headed:]) != len(states):
+    """Return the headings of the columns of numbers, if any, and a row of numbers for each state.
+
+    A first column of names, or one headed state, gives the order.
+    """
+    header = sheet.lines[0].cells
+    width = len(sheet.lines[-1].cells)
+    looks_like_a_header = not is_number(header[-1]) or not is_number(header[0]) or _counts(header)
+    has_header = len(sheet.lines) == len(states) + 1 and looks_like_a_header
+    lines = sheet.lines[1:] if has_header else sheet.lines
+    if len(lines) != len(states):
         raise InputError(f"{sheet.name} has {len(lines)} lines. Give one for each of the {len(states)} states.")
-    named = not all(is_number(line.cells[0]) for line in lines) or (
-        headed and (not header[0] or role(header[0]) == "state")
-    )
-    named = width > 1 and (named or (headed and len(header) == width - 1))
-    rows = _numbers(sheet, lines, width, first=int(named))
-    if named:
+
+    starts_with_text = not all(is_number(line.cells[0]) for line in lines)
+    headed_as_names = has_header and _heads_a_column_of_names(header, width)
+    has_names = width > 1 and (starts_with_text or headed_as_names)
+    rows = _numbers(sheet, lines, width, first=1 if has_names else 0)
+    if has_names:
         found = [read_id(line.cells[0]) for line in lines]
         rows = [rows[index] for index in _matching(sheet, states, found, "its first column", "the model")]
-    return header[len(header) - len(rows[0]) :] if headed else [], rows
+    headings = header[len(header) - len(rows[0]) :] if has_header else []
+    return headings, rows
 
 
 def _counts(cells: list[str]) -> bool:
@@ -117,68 +149,87 @@ def _counts(cells: list[str]) -> bool:
     return len(cells) > 1 and cells == [str(index) for index in range(len(cells))]
 
 
-def load_costs(path: str | os.PathLike[str], states: Sequence[Hashable]) -> tuple[Any, str]:
-    """Read a cost per state, or a square matrix of them. A column headed reward has the opposite sign."""
-    header, rows = _by_state(sheet := read_sheet(path), states)
+def load_costs(path: str | os.PathLike[str], states: Sequence[Hashable]) -> tuple[list[Any], str]:
+    """Read a cost per state, or a square matrix of them. Return them, and whether the file said "cost" or "reward".
+
+    A column headed reward has the opposite sign.
+    """
+    sheet = read_sheet(path)
+    headings, rows = _by_state(sheet, states)
     if len(rows[0]) == 1:
-        rewards = bool(header) and role(header[0]) == "reward"
-        return [(-row[0] if rewards else row[0]) + 0 for row in rows], "reward" if rewards else "cost"
-    order = (
-        _matching(sheet, states, list(map(read_id, header)), "its header", "the model")
-        if header
-        else range(len(rows[0]))
-    )
-    return [[row[j] for j in order] for row in rows], "cost"
+        is_reward = bool(headings) and role(headings[0]) == "reward"
+        costs = [as_cost(row[0], is_reward=is_reward) for row in rows]
+        return costs, "reward" if is_reward else "cost"
+    if headings:
+        order = _matching(sheet, states, [read_id(heading) for heading in headings], "its header", "the model")
+        rows = [[row[column] for column in order] for row in rows]
+    return rows, "cost"
 
 
 def load_features(path: str | os.PathLike[str], states: Sequence[Hashable]) -> list[list[Number]]:
-    return _by_state(read_sheet(path), states)[1]
+    _, rows = _by_state(read_sheet(path), states)
+    return rows
 
 
 def load_weights(path: str | os.PathLike[str], states: Sequence[Hashable]) -> list[Number]:
-    if len((rows := _by_state(sheet := read_sheet(path), states)[1])[0]) != 1:
+    sheet = read_sheet(path)
+    _, rows = _by_state(sheet, states)
+    if len(rows[0]) != 1:
         raise InputError(f"{sheet.name} has {len(rows[0])} columns of numbers. Give one weight per state.")
     return [row[0] for row in rows]
 
 
-def load_policy(path: str | os.PathLike[str], mdp: MDP) -> Any:
+def load_policy(path: str | os.PathLike[str], mdp: MDP) -> list[Any]:
     """Read columns headed state and action; or one line per state, with an action's id or each action's probability."""
     sheet = read_sheet(path)
-    header = sheet.lines[0].cells
-    column = {found: place for place, cell in enumerate(header) if (found := role(cell))}
+    column = {}
+    for place, heading in enumerate(sheet.lines[0].cells):
+        found = role(heading)
+        if found is not None:
+            column[found] = place
     if "state" in column and "action" in column:
-        if "probability" in column:
-            raise InputError(
-                f"{sheet.name} has a probability column. For a randomised policy, give each action a column."
-            )
-        sheet.require_width(lines := sheet.lines[1:], len(header))
-        read = id_reader(sheet, lines, column)
-        order = _matching(
-            sheet, mdp.states, [read(line.cells[column["state"]]) for line in lines], "its states", "the model"
-        )
-        return [read(lines[index].cells[column["action"]]) for index in order]
+        return _policy_from_pairs(sheet, column, mdp)
     if len(sheet.lines[-1].cells) == 1:
-        sheet.require_width(sheet.lines, 1)
-        return [
-            read_id(line.cells[0])
-            for line in sheet.lines[len(sheet.lines) > len(mdp.states) and not is_number(header[0]) :]
-        ]
+        return _policy_from_ids(sheet, mdp)
+    return _policy_from_probabilities(sheet, mdp)
+
+
+def _policy_from_pairs(sheet: Sheet, column: dict[str, int], mdp: MDP) -> list[Hashable]:
+    if "probability" in column:
+        raise InputError(f"{sheet.name} has a probability column. For a randomised policy, give each action a column.")
+    header, *lines = sheet.lines
+    sheet.require_width(lines, len(header.cells))
+    read = id_reader(sheet, lines, column)
+    found = [read(line.cells[column["state"]]) for line in lines]
+    order = _matching(sheet, mdp.states, found, "its states", "the model")
+    return [read(lines[index].cells[column["action"]]) for index in order]
+
+
+def _policy_from_ids(sheet: Sheet, mdp: MDP) -> list[Hashable]:
+    sheet.require_width(sheet.lines, 1)
+    has_header = len(sheet.lines) > len(mdp.states) and not is_number(sheet.lines[0].cells[0])
+    lines = sheet.lines[1:] if has_header else sheet.lines
+    return [read_id(line.cells[0]) for line in lines]
+
+
+def _policy_from_probabilities(sheet: Sheet, mdp: MDP) -> list[list[Number]]:
+    header = sheet.lines[0].cells
     if len(sheet.lines) == len(mdp.states) + 1 and set(map(read_id, header)) == set(mdp.actions):
-        titles, rows = header, _numbers(sheet, sheet.lines[1:], len(header))
+        headings = header
+        rows = _numbers(sheet, sheet.lines[1:], len(header))
     else:
-        titles, rows = _by_state(sheet, mdp.states)
-    if titles and sorted(map(str, map(read_id, titles))) != sorted(map(str, mdp.actions)):
-        raise InputError(
-            f"{sheet.name}: the header must name each action once: {', '.join(map(str, mdp.actions[:12]))}."
-        )
-    ids = [read_id(title) for title in titles]
-    return [[row[ids.index(action)] for action in mdp.actions] for row in rows] if ids else rows
+        headings, rows = _by_state(sheet, mdp.states)
+    if not headings:
+        return rows
+    ids = [read_id(heading) for heading in headings]
+    if sorted(map(str, ids)) != sorted(map(str, mdp.actions)):
+        raise InputError(f"{sheet.name}: the header must name each action once: {mdp.choices.name_actions()}.")
+    return [[row[ids.index(action)] for action in mdp.actions] for row in rows]
 
 
-def write_policy(mdp: MDP, policy: Any, values: Any) -> str:
+def write_policy(mdp: MDP, policy: Array, values: Array) -> str:
     """Write what `load_policy` reads, with each state's value as a cost."""
-    rows = zip(mdp.states, policy.tolist(), values.tolist(), strict=True)
-    listed = [
-        (name_cell(state), name_cell(action), number_cell(value), FORMAT_VERSION) for state, action, value in rows
-    ]
-    return as_csv([("state", "action", "cost_to_go", "format_version"), *listed])
+    rows: list[Sequence[object]] = [("state", "action", "cost_to_go", "format_version")]
+    for state, action, value in zip(mdp.states, policy.tolist(), values.tolist(), strict=True):
+        rows.append((name_cell(state), name_cell(action), number_cell(value), FORMAT_VERSION))
+    return as_csv(rows)

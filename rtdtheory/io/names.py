@@ -4,6 +4,8 @@ from typing import Any
 
 from rtdtheory.errors import InputError
 
+_MAX_DEPTH = 10  # of tuples within tuples, so that a damaged file cannot exhaust the stack
+
 
 def to_plain(name: Any) -> Any:
     if isinstance(name, tuple | range):
@@ -14,7 +16,7 @@ def to_plain(name: Any) -> Any:
 
 
 def from_plain(data: Any, depth: int = 0) -> Any:
-    if isinstance(data, list) and depth < 10:
+    if isinstance(data, list) and depth < _MAX_DEPTH:
         return tuple(from_plain(part, depth + 1) for part in data)
     if type(data) not in (int, str):
         raise InputError(f"{data!r:.60} is not a name. Use text or a whole number.")

@@ -16,7 +16,7 @@ from rtdtheory.io.feature_spec import FeatureSpec
 from rtdtheory.io.names import from_plain, to_plain
 from rtdtheory.io.settings import Settings, beside, resampled
 from rtdtheory.io.tables import read_text
-from rtdtheory.io.transition_list import Entry, build, entries_of
+from rtdtheory.io.transition_list import Entry, as_cost, build, entries_of, ordered, states_in
 from rtdtheory.model.chain import Chain, read_names
 from rtdtheory.model.mdp import MDP
 from rtdtheory.numerics.numbers import as_fraction, fraction_text, read_array, read_number
@@ -29,6 +29,16 @@ _MODEL_KEYS = {
     "transitions": ("cost", "reward", "layout", "states", "actions", "rescale"),
     "outcomes": ("states", "actions", "start", "rewards", "rescale"),
 }
+_MODEL_KEY_TYPES = {
+    "rescale": (bool, "true or false"),
+    "rewards": (bool, "true or false"),
+    "states": (list, "a list"),
+    "actions": (list, "a list"),
+    "file": (str, "text"),
+    "transitions": (list, "a list"),
+    "outcomes": (list, "a list"),
+}
+_MAX_TOML_INTEGER = 2**63 - 1
 
 
 def read_problem_file(path: str | os.PathLike[str], load_model: Callable[..., Chain | MDP]) -> Settings:
@@ -42,7 +52,8 @@ def read_toml(path: str | os.PathLike[str], keys: tuple[str, ...], build: Callab
         data = tomllib.loads(text, parse_float=_decimal)
         if "format_version" not in data:
             raise InputError(f"it has no format version. Put format_version = {FORMAT_VERSION} on its first line.")
-        if (version := data["format_version"]) != FORMAT_VERSION:
+        version = data["format_version"]
+        if version != FORMAT_VERSION:
             raise InputError(f"format_version {version!r:.20} is not {FORMAT_VERSION}. Upgrade rtdtheory.")
         _refuse_others(data, keys, "")
         return build(data)
@@ -59,11 +70,15 @@ def _decimal(text: str) -> Any:
 
 
 def _settings(data: dict[str, Any], path: Path, load_model: Callable[..., Chain | MDP]) -> Settings:
-    if not isinstance(table := data.get("model"), str | dict):
+    table = data.get("model")
+    if isinstance(table, str):
+        table = {"file": table}
+    if not isinstance(table, dict):
         raise InputError('it has no model. Write model = "file.csv", or a [model] table.')
-    table = {"file": table} if isinstance(table, str) else table
     model = _model(table, path, load_model)
-    if not isinstance(risk := data.get("risk", ""), str):
+    actions = model.actions if isinstance(model, MDP) else ()
+    risk = data.get("risk", "")
+    if not isinstance(risk, str):
         raise InputError('risk must be text, as in risk = "cvar(tail=0.5)".')
     if "samples" in data and not risk:
         raise InputError("it has samples but no risk. Name the measure to sample.")
@@ -73,7 +88,7 @@ def _settings(data: dict[str, Any], path: Path, load_model: Callable[..., Chain 
         risk=resampled(parse_risk(risk) if risk else None, data.get("samples")),
         discount=data.get("discount"),
         trace_decay=data.get("trace_decay", 0),
-        policy=beside(path, data.get("policy"), ("uniform", "optimal", *getattr(model, "actions", ()))),
+        policy=beside(path, data.get("policy"), ("uniform", "optimal", *actions)),
         features=FeatureSpec(features, path.parent) if isinstance(features, str) else features,
         weights=beside(path, data.get("weights"), ("uniform", "stationary")),
         sources=tuple(str(path.parent / table[key]) for key in ("file", "cost") if isinstance(table.get(key), str)),
@@ -88,25 +103,24 @@ def _refuse_others(table: Mapping[str, Any], known: tuple[str, ...], where: str)
 
 
 def _model(table: dict[str, Any], path: Path, load_model: Callable[..., Chain | MDP]) -> Chain | MDP:
-    if (form := next((key for key in _MODEL_KEYS if key in table), None)) is None:
+    form = next((key for key in _MODEL_KEYS if key in table), None)
+    if form is None:
         raise InputError("[model] needs one of file, transitions or outcomes.")
     _refuse_others(table, (form, *_MODEL_KEYS[form]), " in [model]")
+    for key, (kind, in_words) in _MODEL_KEY_TYPES.items():
+        if key in table and not isinstance(table[key], kind):
+            raise InputError(f"{key} in [model] must be {in_words}.")
+
     options = {key: value for key, value in table.items() if key != form}
-    for key, kind in (
-        ("rescale", bool),
-        ("rewards", bool),
-        ("states", list),
-        ("actions", list),
-        (form, str if form == "file" else list),
-    ):
-        if not isinstance(table.get(key, kind()), kind):
-            raise InputError(
-                f"{key} in [model] must be {({bool: 'true or false', list: 'a list', str: 'text'})[kind]}."
-            )
-    options |= {key: from_plain(options[key]) for key in ("states", "actions") if key in options}
+    for key in ("states", "actions"):
+        if key in options:
+            options[key] = from_plain(options[key])
     if form == "file":
-        return load_model(path.parent / table["file"], **options | {"cost": beside(path, options.get("cost"), ())})
-    return _from_outcomes(table[form], **options) if form == "outcomes" else _from_arrays(table[form], **options)
+        options["cost"] = beside(path, options.get("cost"), ())
+        return load_model(path.parent / table["file"], **options)
+    if form == "outcomes":
+        return _from_outcomes(table["outcomes"], **options)
+    return _from_arrays(table["transitions"], **options)
 
 
 def _from_arrays(transitions: Any, *, cost: Any = None, reward: Any = None, **options: Any) -> Chain | MDP:
@@ -114,59 +128,93 @@ def _from_arrays(transitions: Any, *, cost: Any = None, reward: Any = None, **op
         return MDP(transitions, cost, reward=reward, **options)
     if (cost is None) == (reward is None) or {"layout", "actions"} & set(options):
         raise InputError("a square matrix of transitions takes one of cost and reward, and no layout or actions.")
-    chain = Chain(transitions, 0 - read_array(reward, "reward") if cost is None else cost, **options)
-    return chain.with_data(in_rewards=cost is None)
+    if reward is not None:
+        cost = 0 - read_array(reward, "reward")  # a plain minus would turn 0.0 into −0.0
+    return Chain(transitions, cost, **options).with_data(in_rewards=reward is not None)
 
 
 def _from_outcomes(
     listed: list[Any], *, states: Any = None, actions: Any = None, rewards: bool = False, **options: Any
-) -> Any:
-    """Each outcome is [state, next, probability, cost(, terminal)], with the action second if there are actions."""
-    entries: list[Entry] = []
-    for place, given in enumerate(listed, start=1):
-        cells = [*given[:1], *([None] * (actions is None)), *given[1:]] if isinstance(given, list) else []
-        if len(cells) not in (5, 6) or not isinstance((*cells, False)[5], bool):
-            action = "" if actions is None else "action, "
-            raise InputError(f"outcome {place} is {given!r:.60}. Write [state, {action}next, probability, cost, ends].")
-        chance, amount = (read_number(x, f"A number in outcome {place}") for x in cells[3:5])
-        names = from_plain(cells[0]), None if actions is None else from_plain(cells[1]), from_plain(cells[2])
-        entries.append((*names, chance, (-amount if rewards else amount) + 0, True in cells[5:]))
-    used = dict.fromkeys([*(entry[0] for entry in entries), *(entry[2] for entry in entries)])
+) -> Chain | MDP:
+    has_actions = actions is not None
+    entries = [_entry(given, place, has_actions, rewards) for place, given in enumerate(listed, start=1)]
+    used = states_in(entries)
     if states is None:
-        states = sorted(used) if all(isinstance(name, int) for name in used) else list(used)  # type: ignore[type-var]
-    if strays := set(used) - set(read_names(states, len(states), "states")):
-        raise InputError(f"an outcome has the state {strays.pop()!r:.40}, which states does not list.")
-    return build(entries, states, actions=False if actions is None else actions, rewards=rewards, **options)
+        states = ordered(used)
+    unlisted = set(used) - set(read_names(states, len(states), "states"))
+    if unlisted:
+        raise InputError(f"an outcome has the state {unlisted.pop()!r:.40}, which states does not list.")
+    return build(entries, states, has_actions=has_actions, actions=actions, rewards=rewards, **options)
+
+
+def _entry(given: object, place: int, has_actions: bool, rewards: bool) -> Entry:
+    """Read [state, next, probability, cost(, terminal)], with the action second if there are actions."""
+    cells = list(given) if isinstance(given, list) else []
+    if not has_actions:
+        cells.insert(1, None)
+    if len(cells) == len(Entry._fields) - 1:
+        cells.append(False)
+    if len(cells) != len(Entry._fields) or not isinstance(cells[-1], bool):
+        names = "state, action, next" if has_actions else "state, next"
+        raise InputError(f"outcome {place} is {given!r:.60}. Write [{names}, probability, cost, ends].")
+
+    state, action, following, probability, amount, terminal = cells
+    probability = read_number(probability, f"A number in outcome {place}")
+    amount = read_number(amount, f"A number in outcome {place}")
+    return Entry(
+        state=from_plain(state),
+        action=from_plain(action) if has_actions else None,
+        next_state=from_plain(following),
+        probability=probability,
+        cost=as_cost(amount, is_reward=rewards),
+        terminal=terminal,
+    )
 
 
 def write_problem_file(settings: Settings) -> str:
     """Write everything into the one file. Floats are TOML's floats, and fractions are text."""
-    model, lines = settings.model, [f"format_version = {FORMAT_VERSION}"]
+    lines = [f"format_version = {FORMAT_VERSION}"]
     if settings.risk is not None:
         lines.append(f"risk = {as_toml(format_risk(settings.risk))}")
-        lines += [f"{key} = {as_toml(getattr(settings, key))}" for key in ("discount", "trace_decay")]
+        lines.append(f"discount = {as_toml(settings.discount)}")
+        lines.append(f"trace_decay = {as_toml(settings.trace_decay)}")
     if settings.weights is not None:
         lines.append(f"weights = {as_toml(settings.weights)}")
     if settings.features is not None:
         lines += ["features = [", *(f"  {as_toml(row)}," for row in settings.features), "]"]
-    lines += ["", "[model]", f"states = {as_toml(to_plain(model.states))}"]
-    lines += [f"actions = {as_toml(to_plain(model.actions))}"] if isinstance(model, MDP) else []
-    lines += [] if model.data.start is None else [f"start = {as_toml(model.data.start)}"]
-    lines += ["rewards = true"] * model.data.in_rewards
-    heading = (
-        f"state, {'action, ' * isinstance(model, MDP)}next, probability, "
-        f"{'reward' if model.data.in_rewards else 'cost'}"
-    )
-    lines.append(f"outcomes = [  # {heading}")
-    for state, action, following, chance, amount, terminal in entries_of(model):
-        names = to_plain((state, following) if isinstance(model, Chain) else (state, action, following))
-        lines.append(f"  {as_toml([*names, chance, amount, *[True] * terminal])},")
-    return "\n".join([*lines, "]", ""])
+    return "\n".join([*lines, "", *_model_lines(settings.model), ""])
+
+
+def _model_lines(model: Chain | MDP) -> list[str]:
+    has_actions = isinstance(model, MDP)
+    lines = ["[model]", f"states = {as_toml(to_plain(model.states))}"]
+    if isinstance(model, MDP):
+        lines.append(f"actions = {as_toml(to_plain(model.actions))}")
+    if model.data.start is not None:
+        lines.append(f"start = {as_toml(model.data.start)}")
+    if model.data.in_rewards:
+        lines.append("rewards = true")
+
+    names = "state, action, next" if has_actions else "state, next"
+    amount = "reward" if model.data.in_rewards else "cost"
+    lines.append(f"outcomes = [  # {names}, probability, {amount}")
+    for entry in entries_of(model):
+        cells = [to_plain(entry.state)]
+        if has_actions:
+            cells.append(to_plain(entry.action))
+        cells += [to_plain(entry.next_state), entry.probability, entry.cost]
+        if entry.terminal:
+            cells.append(True)
+        lines.append(f"  {as_toml(cells)},")
+    lines.append("]")
+    return lines
 
 
 def as_toml(value: Any) -> str:
     if isinstance(value, list | np.ndarray):
-        return "[" + ", ".join(map(as_toml, value if isinstance(value, list) else value.tolist())) + "]"
+        items = value if isinstance(value, list) else value.tolist()
+        return "[" + ", ".join(map(as_toml, items)) + "]"
     if isinstance(value, Fraction):
-        value = value.numerator if value.denominator == 1 and abs(value) < 2**63 else fraction_text(value)
+        is_integer = value.denominator == 1 and abs(value) <= _MAX_TOML_INTEGER
+        value = value.numerator if is_integer else fraction_text(value)
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # otherwise JSON's syntax is TOML's

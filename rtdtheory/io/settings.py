@@ -38,11 +38,18 @@ class Settings:
 
     @classmethod
     def of(cls, problem: Problem) -> "Settings":
-        names = "risk", "discount", "trace_decay", "features", "weights"
-        return cls(model=problem.chain, **{name: getattr(problem, name) for name in names})
+        return cls(
+            model=problem.chain,
+            risk=problem.risk,
+            discount=problem.discount,
+            trace_decay=problem.trace_decay,
+            features=problem.features,
+            weights=problem.weights,
+        )
 
     @property
     def complete(self) -> bool:
+        """Whether these settings make a whole problem."""
         has_chain = isinstance(self.model, Chain) or self.policy is not None or len(self.model.actions) == 1
         return has_chain and self.risk is not None and self.discount is not None
 
@@ -58,24 +65,32 @@ class Settings:
 
     def read_policy(self, exact: bool = False) -> Any:
         """Return the policy in a form that `MDP.chain` takes. An action's own name wins over a keyword or a file."""
-        if not isinstance(mdp := self.model, MDP):
+        mdp = self.model
+        if not isinstance(mdp, MDP):
             raise InputError("This model has no actions. Leave out the policy (--policy).")
         if not isinstance(self.policy, str) or self.policy in (*mdp.actions, "uniform"):
             return self.policy
         if self.policy == "optimal":
             return optimize(mdp, self.required_risk(), self.required_discount(), exact=exact).policy
-        if (action := read_id(self.policy)) not in mdp.actions and (os.path.exists(self.policy) or "." in str(action)):
+        action = read_id(self.policy)
+        names_a_file = os.path.exists(self.policy) or "." in str(action)
+        if action not in mdp.actions and names_a_file:
             return load_policy(self.policy, mdp)
         return action
 
     def under_policy(self, exact: bool = False) -> Chain | MDP:
-        policy = None if self.policy is None else self.read_policy(exact)
-        model = self.model.chain(policy) if isinstance(self.model, MDP) and policy is not None else self.model
+        """Return the policy's chain, or the model itself if no policy is given."""
+        model = self.model
+        if self.policy is not None:
+            policy = self.read_policy(exact)
+            assert isinstance(model, MDP)  # `read_policy` refuses a chain
+            model = model.chain(policy)
         return model.episodic() if self.episodic else model  # after the policy, which may make more states absorbing
 
     def read_features(self, chain: Chain) -> Any:
         """Return the features as `Problem` takes them. Whitening uses the given weights, or else this chain's."""
-        if not isinstance(spec := self.features, FeatureSpec):
+        spec = self.features
+        if not isinstance(spec, FeatureSpec):
             refuse_coordinates(self.coordinates)
             return spec
         features = spec.build(self.model.states, self.coordinates)
@@ -90,16 +105,19 @@ class Settings:
         return None if self.weights == "stationary" else load_weights(self.weights, self.model.states)
 
     def problem(self, exact: bool = False) -> Problem:
-        risk, chain = self.required_risk(), self.under_policy(exact)
+        risk = self.required_risk()
+        chain = self.under_policy(exact)
         if isinstance(chain, MDP):
             if len(chain.actions) > 1:
-                ids = ", ".join(map(str, chain.actions[:12]))
+                ids = chain.choices.name_actions()
                 raise InputError(
                     f"This model has actions. Give --policy: an action's id ({ids}), uniform, optimal or a file."
                 )
             chain = chain.chain("uniform")
-        numbers = {"discount": self.required_discount(), "trace_decay": self.trace_decay}
-        return Problem(chain, risk, self.read_features(chain), weights=self.read_weights(), **numbers)
+        discount = self.required_discount()
+        features = self.read_features(chain)
+        weights = self.read_weights()
+        return Problem(chain, risk, features, discount=discount, trace_decay=self.trace_decay, weights=weights)
 
 
 @overload
@@ -110,10 +128,12 @@ def resampled(risk: RiskMeasure | None, samples: Any) -> RiskMeasure | None:
     """Sample the measure, or replace its number of samples if it is sampled already."""
     if risk is None or samples is None:
         return risk
-    return Sampled(risk if risk.estimator is None else risk.estimator.base, samples)
+    base = risk if risk.estimator is None else risk.estimator.base
+    return Sampled(base, samples)
 
 
 def beside(file: Path, setting: Any, keywords: tuple[Any, ...]) -> Any:
     """A path in a problem file is relative to that file."""
-    is_path = isinstance(setting, str) and setting not in keywords
-    return str(file.parent / setting) if is_path and read_id(setting) not in keywords else setting
+    if not isinstance(setting, str) or setting in keywords or read_id(setting) in keywords:
+        return setting
+    return str(file.parent / setting)

@@ -19,7 +19,9 @@ class Grid:
             if max(given.shape) > MAX_ROWS:
                 raise TooLargeError(f"{name} has the shape {given.shape}, and the limit on a side is {MAX_ROWS:,}.")
             entries = given.tocoo()
-            self.shape, self._places, values = entries.shape, tuple(entries.coords), entries.data
+            self.shape = entries.shape
+            self._places = tuple(entries.coords)
+            values = entries.data
         elif _lists_sparse(given):
             self.shape, self._places, values = _stack(given, name)
         else:
@@ -43,20 +45,27 @@ class Grid:
             return np.broadcast_to(self._dense[places[: self._dense.ndim]], places[0].shape)
         stored = np.ravel_multi_index(self._places, self.shape)
         wanted = np.ravel_multi_index(places[: len(self.shape)], self.shape)
-        line = sparse.csr_array((self._values, (0 * stored, stored)), shape=(1, np.prod(self.shape)))
-        return line[0 * wanted, wanted] if len(wanted) else np.zeros(0)
+        if len(wanted) == 0:
+            return np.zeros(0)
+        # As one long sparse row, the array can be indexed whatever its number of axes, and repeated places add up.
+        flat = sparse.csr_array((self._values, (np.zeros_like(stored), stored)), shape=(1, np.prod(self.shape)))
+        return flat[np.zeros_like(wanted), wanted]
 
 
 def _lists_sparse(given: Any) -> bool:
-    listed = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.shape == (given.size,))
-    return listed and any(hasattr(part, "tocoo") for part in given)
+    is_flat_array = isinstance(given, np.ndarray) and given.ndim == 1
+    if not (is_flat_array or isinstance(given, list | tuple)):
+        return False
+    return any(hasattr(part, "tocoo") for part in given)
 
 
 def _stack(matrices: Any, name: str) -> tuple[tuple[int, ...], tuple[Array, ...], Array]:
+    """Return the shape, places and values of the array whose first axis runs over the matrices."""
     parts = [Grid(matrix, name) for matrix in matrices]
-    if len(shapes := {part.shape for part in parts}) > 1:
+    shapes = {part.shape for part in parts}
+    if len(shapes) > 1:
         raise InputError(f"The matrices in {name} have the shapes {sorted(shapes)}. Give them one shape.")
     places, values = zip(*(part.entries() for part in parts), strict=True)
-    layer = np.repeat(np.arange(len(parts)), [len(part) for part in values])
-    others = (np.concatenate(axis) for axis in zip(*places, strict=True))
-    return (len(parts), *parts[0].shape), (layer, *others), np.concatenate(values)
+    first_axis = np.repeat(np.arange(len(parts)), [len(part) for part in values])
+    other_axes = (np.concatenate(axis) for axis in zip(*places, strict=True))
+    return (len(parts), *parts[0].shape), (first_axis, *other_axes), np.concatenate(values)

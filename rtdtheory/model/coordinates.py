@@ -4,11 +4,12 @@ import numbers
 from dataclasses import dataclass
 
 import numpy as np
-import numpy.typing as npt
 
 from rtdtheory.errors import InputError, TooLargeError
 from rtdtheory.model.arrays import MAX_ROWS
-from rtdtheory.numerics.numbers import Array, as_floats, as_kind, is_exact, read_array, read_count
+from rtdtheory.numerics.numbers import Array, ArrayInput, as_floats, as_kind, is_exact, read_array, read_count
+
+_MAX_COORDINATE = 1e300  # the difference of two such numbers is still a float
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Coordinates:
         return np.arange(self.states, dtype=float)[:, None] if self.given is None else self.given
 
 
-def read_coordinates(states: npt.ArrayLike) -> Coordinates:
+def read_coordinates(states: ArrayInput) -> Coordinates:
     """Read a number of states, or an array with one number or one row of numbers for each state."""
     if isinstance(states, numbers.Number):
         count = read_count(states, "states", least=2)
@@ -49,7 +50,7 @@ def read_coordinates(states: npt.ArrayLike) -> Coordinates:
             f"states has the shape {given.shape}. Give a number of states, or one row of coordinates for each state."
         )
     given = given.reshape(len(given), -1)
-    if abs(as_floats(given)).max() > 1e300:
+    if abs(as_floats(given)).max() > _MAX_COORDINATE:
         raise InputError("A coordinate is beyond ±1e300, where its range may overflow. Rescale it.")
     constant = np.flatnonzero(given.min(axis=0) == given.max(axis=0))
     if len(constant):

@@ -9,6 +9,8 @@ from rtdtheory.numerics.numbers import Array
 
 @dataclass(frozen=True, eq=False)
 class ModelData:
+    """A model's outcomes, the names of its states, and what is known of where it came from."""
+
     table: OutcomeTable
     states: Sequence[Hashable]
     start: Array | None = None  # as it was given

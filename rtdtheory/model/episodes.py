@@ -17,13 +17,12 @@ class EndingTable(OutcomeTable):
     def __init__(self, source: OutcomeTable, is_end: Array) -> None:
         self._source = source
         self._is_end = is_end
-        self._forms = {}
 
     def stored(self) -> Outcomes:
         return self._marked(self._source.stored())
 
-    def _convert(self, exact: bool) -> Outcomes:
-        return self._marked(self._source._convert(exact))
+    def converted(self, exact: bool) -> Outcomes:
+        return self._marked(self._source.converted(exact))
 
     def _marked(self, outcomes: Outcomes) -> Outcomes:
         return replace(outcomes, terminal=outcomes.terminal | self._is_end[outcomes.next])

@@ -4,10 +4,9 @@ import itertools
 import math
 import numbers
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
-import numpy.typing as npt
 
 from rtdtheory.errors import InputError, TooLargeError
 from rtdtheory.model.chain import Chain
@@ -19,6 +18,8 @@ from rtdtheory.numerics.linalg.systems import MAX_EXACT_STATES
 from rtdtheory.numerics.numbers import (
     EPSILON,
     Array,
+    ArrayInput,
+    Count,
     NumberLike,
     as_floats,
     as_fractions,
@@ -35,39 +36,92 @@ _MAX_EXACT_ENTRIES = 50_000
 _MAX_EXACT_DIGITS = 100
 _MAX_SHORT_DENOMINATOR = 10**9
 _ROUNDING = 1e-11  # more than floats lose in a scaled coordinate times a whole number up to MAX_COLUMNS
+_MAX_POWER_DIGITS = 100
+_DIGITS_IN_A_FLOAT = 14  # a whole number with more digits is kept as a Python int
 
 
-def tabular(states: int) -> Array:
-    """Return the identity: one coefficient per state. `features=None` means the same."""
+def tabular(states: Count) -> Array:
+    """Return the features of a table: one coefficient for each state. `features=None` means the same.
+
+    Parameters
+    ----------
+    states : int
+        The number of states.
+
+    Returns
+    -------
+    ndarray
+        The identity matrix.
+
+    Examples
+    --------
+    >>> rt.features.tabular(2).tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
+    """
     size = read_count(states, "states")
     _require_size(size, size)
     return np.eye(size)
 
 
-def polynomial(states: int, degree: int) -> Array:
-    """Return the powers 0 to `degree` of each state's index, which counts from 0.
+def polynomial(states: Count, degree: Count) -> Array:
+    """Return the powers of each state's index, which counts from 0.
 
     The powers differ greatly in scale, which makes TD slow. `chebyshev` spans the same functions, and is scaled.
+
+    Parameters
+    ----------
+    states : int
+        The number of states.
+    degree : int
+        The highest power, at least 0.
+
+    Returns
+    -------
+    ndarray
+        A row for each state, and a column for each power from 0 to `degree`.
+
+    Examples
+    --------
+    >>> rt.features.polynomial(3, degree=2).tolist()
+    [[1.0, 0.0, 0.0], [1.0, 1.0, 1.0], [1.0, 2.0, 4.0]]
     """
-    size, top = read_count(states, "states"), read_count(degree, "degree", least=0)
-    _require_size(size, top + 1)
-    digits = top * np.log10(max(size - 1, 1))
-    if digits > 100:
-        raise TooLargeError(f"degree={top} on {size} states gives features above 1e100. Choose a lower degree.")
-    index = np.arange(size).astype(object if digits > 14 else np.int64)
-    return read_array(index[:, None] ** np.arange(top + 1), "features")
+    size = read_count(states, "states")
+    degree = read_count(degree, "degree", least=0)
+    _require_size(size, degree + 1)
+    digits = degree * np.log10(max(size - 1, 1))
+    if digits > _MAX_POWER_DIGITS:
+        raise TooLargeError(f"degree={degree} on {size} states gives features above 1e100. Choose a lower degree.")
+    index = np.arange(size).astype(object if digits > _DIGITS_IN_A_FLOAT else np.int64)
+    return read_array(index[:, None] ** np.arange(degree + 1), "features")
 
 
-def aggregation(groups: Sequence[Hashable]) -> Array:
-    """Return one indicator column per group, in order of first appearance. State i is in `groups[i]`."""
+def aggregation(groups: Collection[Hashable]) -> Array:
+    """Return features that give all the states of a group one value.
+
+    Parameters
+    ----------
+    groups : sequence
+        The group of each state, as any label.
+
+    Returns
+    -------
+    ndarray
+        A row for each state, and an indicator column for each group, in order of first appearance.
+
+    Examples
+    --------
+    >>> rt.features.aggregation(["low", "low", "high"]).tolist()
+    [[1.0, 0.0], [1.0, 0.0], [0.0, 1.0]]
+    """
     column = {group: index for index, group in enumerate(dict.fromkeys(groups))}
     if not column:
         raise InputError("groups is empty. Give the group of each state, as in [0, 0, 1, 1].")
     _require_size(len(groups), len(column))
-    return (np.array([column[group] for group in groups])[:, None] == np.arange(len(column))).astype(float)
+    own_column = np.array([column[group] for group in groups])
+    return (own_column[:, None] == np.arange(len(column))).astype(float)
 
 
-def chebyshev(states: npt.ArrayLike, degree: int) -> Array:
+def chebyshev(states: ArrayInput, degree: Count) -> Array:
     """Return the polynomials up to a degree, in a basis whose values all lie between −1 and 1.
 
     Each coordinate is scaled to run from −1 to 1. A column is a product of Chebyshev polynomials, one of each
@@ -128,7 +182,7 @@ def _degrees_by_coordinate(dimensions: int, degree: int) -> Iterator[Counter[int
             yield Counter(factors)
 
 
-def radial(states: npt.ArrayLike, centres: npt.ArrayLike, width: NumberLike | None = None) -> Array:
+def radial(states: ArrayInput, centres: ArrayInput, width: NumberLike | None = None) -> Array:
     """Return Gaussian bumps: exp(−d²/(2·width²)), where d is a state's distance from a centre.
 
     Distances are measured after each coordinate is scaled to run from 0 to 1. No constant column is added.
@@ -169,7 +223,7 @@ def radial(states: npt.ArrayLike, centres: npt.ArrayLike, width: NumberLike | No
     return bumps
 
 
-def _read_centres(centres: npt.ArrayLike, coordinates: Coordinates) -> Array:
+def _read_centres(centres: ArrayInput, coordinates: Coordinates) -> Array:
     """Return the centres in scaled coordinates."""
     dimensions = coordinates.dimensions
     if isinstance(centres, numbers.Number):
@@ -200,7 +254,7 @@ def _default_width(centres: Array) -> float:
     return float(distances[:, 1].mean()) / 2
 
 
-def tiles(states: npt.ArrayLike, tiles: int, tilings: int = 1) -> Array:
+def tiles(states: ArrayInput, tiles: Count, tilings: Count = 1) -> Array:
     """Return a tile coding: grids of equal cells, each cell with a feature that is 1 inside it and 0 outside.
 
     One tiling cuts each coordinate's range into `tiles` equal parts. Tiling t, counted from 0, is shifted by
@@ -250,7 +304,7 @@ def tiles(states: npt.ArrayLike, tiles: int, tilings: int = 1) -> Array:
     return features
 
 
-def fourier(states: npt.ArrayLike, order: int) -> Array:
+def fourier(states: ArrayInput, order: Count) -> Array:
     """Return the Fourier cosine basis of Konidaris, Osentoski and Thomas: cos(π c·x).
 
     Here x holds a state's coordinates, each scaled to run from 0 to 1, and c is any vector of whole numbers from
@@ -284,7 +338,7 @@ def fourier(states: npt.ArrayLike, order: int) -> Array:
     return waves
 
 
-def whitened(features: npt.ArrayLike, weights: Chain | npt.ArrayLike | None = None) -> Array:
+def whitened(features: ArrayInput, weights: Chain | ArrayInput | None = None) -> Array:
     """Return features with the same span that are orthonormal under the state weights: ΦᵀQΦ = I.
 
     The fixed point has other coefficients, and the same values on the states of positive weight. TD takes another
@@ -331,7 +385,7 @@ def whitened(features: npt.ArrayLike, weights: Chain | npt.ArrayLike | None = No
     return orthonormal @ (rotation * signs)
 
 
-def _read_weights(weights: Chain | npt.ArrayLike | None, states: int) -> Array:
+def _read_weights(weights: Chain | ArrayInput | None, states: int) -> Array:
     if weights is None or (isinstance(weights, str) and weights == "uniform"):
         return np.full(states, 1 / states)
     if isinstance(weights, MDP):

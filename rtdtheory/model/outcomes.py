@@ -1,6 +1,7 @@
 """The one model form: rows of outcomes (probability, next state, cost, terminal), stored flat."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -53,9 +54,13 @@ class Outcomes:
 
     def onward(self, states: int) -> Array:
         """Each outcome's next state, or `states` if it is terminal. Short integers are quicker to read."""
-        if "_onward" not in vars(self):
-            vars(self)["_onward"] = read_only(np.where(self.terminal, states, self.next).astype(np.int32))
-        return vars(self)["_onward"]
+        if states not in self._onward_by_states:
+            self._onward_by_states[states] = read_only(np.where(self.terminal, states, self.next).astype(np.int32))
+        return self._onward_by_states[states]
+
+    @cached_property
+    def _onward_by_states(self) -> dict[int, Array]:
+        return {}
 
     def entries_of(self, rows: Array) -> tuple[Array, Array]:
         """Return where each of these rows would start if they stood alone, and their outcomes' indices."""
@@ -86,7 +91,8 @@ class Outcomes:
         from scipy import sparse
 
         go_on = ~self.terminal
-        places, shape = (self.row[go_on], self.next[go_on]), (self.rows, self.rows)
+        places = self.row[go_on], self.next[go_on]
+        shape = self.rows, self.rows
         if not is_exact(weights):
             return sparse.csr_array((weights[go_on], places), shape=shape)
         require_exact_size(self.rows)
@@ -100,17 +106,22 @@ class OutcomeTable:
 
     def __init__(self, given: Outcomes) -> None:
         self._given = given
-        self._forms: dict[bool, Outcomes] = {}
 
     def form(self, exact: bool) -> Outcomes:
         """Return the outcomes merged, sorted and normalised."""
-        if exact not in self._forms:
-            if exact and len(self.form(False).next) > MAX_EXACT_OUTCOMES:
-                raise TooLargeError(
-                    f"Exact work takes at most {MAX_EXACT_OUTCOMES:,} outcomes. Leave out exact=True (--exact)."
-                )
-            self._forms[exact] = _canonical(self._convert(exact))
-        return self._forms[exact]
+        return self._in_fractions if exact else self._in_floats
+
+    @cached_property
+    def _in_floats(self) -> Outcomes:
+        return _canonical(self.converted(exact=False))
+
+    @cached_property
+    def _in_fractions(self) -> Outcomes:
+        if len(self._in_floats.next) > MAX_EXACT_OUTCOMES:
+            raise TooLargeError(
+                f"Exact work takes at most {MAX_EXACT_OUTCOMES:,} outcomes. Leave out exact=True (--exact)."
+            )
+        return _canonical(self.converted(exact=True))
 
     def stored(self) -> Outcomes:
         """Return outcomes from which both forms come out the same again: as given, unless rows had to be rescaled."""
@@ -120,7 +131,8 @@ class OutcomeTable:
     def _best_form(self) -> Outcomes:
         return self.form(exact=len(self.form(False).next) <= MAX_EXACT_OUTCOMES)
 
-    def _convert(self, exact: bool) -> Outcomes:
+    def converted(self, exact: bool) -> Outcomes:
+        """Return the outcomes in fractions or in floats, before they are merged, sorted and normalised."""
         given = self._given
         return replace(given, probability=as_kind(given.probability, exact), cost=as_kind(given.cost, exact))
 
@@ -129,52 +141,71 @@ class MixedTable(OutcomeTable):
     """Row `into[k]` takes the outcomes of the source's row `taken[k]`, with the weight `weights[k]`."""
 
     def __init__(self, source: OutcomeTable, *, taken: Array, into: Array, weights: Array) -> None:
-        self._source, self._taken, self._into, self._weights = source, taken, into, weights
-        self._forms = {}
+        self._source = source
+        self._taken = taken
+        self._into = into
+        self._weights = weights
 
     def stored(self) -> Outcomes:
-        if len(self._taken) > self._into[-1] + 1:
+        is_randomised = len(self._taken) > self._into[-1] + 1
+        if is_randomised:
             return self._best_form()
         source = self._source.stored()
         first, entries = source.entries_of(self._taken)
         return Outcomes(first, *source.columns(entries))
 
-    def _convert(self, exact: bool) -> Outcomes:
+    def converted(self, exact: bool) -> Outcomes:
         source = self._source.form(exact)
         first, entries = source.entries_of(self._taken)
-        lengths, (probability, *others) = np.diff(first), source.columns(entries)
+        lengths = np.diff(first)
+        probability, following, cost, terminal = source.columns(entries)
         probability = probability * np.repeat(as_kind(self._weights, exact), lengths)
-        return Outcomes.from_entries(self._into.max() + 1, np.repeat(self._into, lengths), probability, *others)
+        row = np.repeat(self._into, lengths)
+        return Outcomes.from_entries(self._into.max() + 1, row, probability, following, cost, terminal)
 
 
 def _canonical(given: Outcomes) -> Outcomes:
-    """Merge outcomes that are equal in next state, cost and flag, and divide each row by its sum."""
-    row, (probability, following, cost, terminal) = given.row, given.columns(slice(None))
-    if np.any((row[1:] == row[:-1]) & (following[1:] <= following[:-1])):
-        order = np.argsort(place := row * (following.max() + 1) + following, kind="stable")
-        if np.any(np.diff(place[order]) == 0):
-            order = np.lexsort((terminal, as_floats(cost), place))
-        probability, *keys = given.columns(order)
-        differs = np.any([key[1:] != key[:-1] for key in (row, *keys)], axis=0)
-        heads = np.flatnonzero(np.concatenate([[True], differs]))
-        merged = np.add.reduceat(probability, heads)
-        given = Outcomes.from_entries(given.rows, row[heads], merged, *(key[heads] for key in keys))
+    """Merge and sort the outcomes, and divide each row by its sum."""
+    same_row = given.row[1:] == given.row[:-1]
+    if np.any(same_row & (given.next[1:] <= given.next[:-1])):
+        given = _merged(given)
     probability = given.probability / given.row_sums(given.probability)[given.row]
     return Outcomes(*map(read_only, (given.first, probability, given.next, given.cost, given.terminal)))
+
+
+def _merged(given: Outcomes) -> Outcomes:
+    """Sort each row by next state, cost and flag, and merge the outcomes that are equal in all three."""
+    row = given.row  # sorting within rows leaves this as it is
+    place = row * (given.next.max() + 1) + given.next
+    order = np.argsort(place, kind="stable")
+    if np.any(np.diff(place[order]) == 0):  # only ties need the slower sort by three keys
+        order = np.lexsort((given.terminal, as_floats(given.cost), place))
+    probability, following, cost, terminal = given.columns(order)
+
+    differs_from_previous = np.any([key[1:] != key[:-1] for key in (row, following, cost, terminal)], axis=0)
+    heads = np.flatnonzero(np.concatenate([[True], differs_from_previous]))
+    probability = np.add.reduceat(probability, heads)
+    return Outcomes.from_entries(given.rows, row[heads], probability, following[heads], cost[heads], terminal[heads])
 
 
 def checked_table(given: Outcomes, name_row: Callable[[int], str], *, rescale: bool) -> OutcomeTable:
     """Refuse rows that are not distributions, and drop outcomes of probability 0."""
     probability = as_floats(given.probability)
-    for entry in np.flatnonzero(~(probability >= 0) | np.isinf(probability))[:1]:
+    is_probability = np.isfinite(probability) & (probability >= 0)
+    if not is_probability.all():
+        entry = is_probability.argmin()
         raise InputError(
             f"{name_row(given.row[entry])} has the probability {probability[entry]}. "
             "Probabilities are finite and at least 0."
         )
     _require_unit_sums(np.bincount(given.row, probability, given.rows), name_row, rescale=rescale)
-    if not np.all(possible := probability > 0):
+
+    possible = probability > 0
+    if not possible.all():
         given = Outcomes.from_entries(given.rows, given.row[possible], *given.columns(possible))
-    for entry in np.flatnonzero(~np.isfinite(as_floats(given.cost)))[:1]:
+    has_finite_cost = np.isfinite(as_floats(given.cost))
+    if not has_finite_cost.all():
+        entry = has_finite_cost.argmin()
         raise InputError(f"{name_row(given.row[entry])} has the cost {given.cost[entry]}. Give a finite cost.")
     table = OutcomeTable(given)
     table.form(exact=False)
@@ -182,12 +213,14 @@ def checked_table(given: Outcomes, name_row: Callable[[int], str], *, rescale: b
 
 
 def _require_unit_sums(sums: Array, name_row: Callable[[int], str], *, rescale: bool) -> None:
-    for row in np.flatnonzero(sums == 0)[:1]:
-        raise InputError(f"{name_row(row)} has no outcome. To stay put, give it a move to itself.")
+    empty_rows = np.flatnonzero(sums == 0)
+    if len(empty_rows):
+        raise InputError(f"{name_row(empty_rows[0])} has no outcome. To stay put, give it a move to itself.")
     errors = abs(sums - 1)
-    worst, wrong = int(errors.argmax()), int(np.sum(errors > ROW_SUM_TOLERANCE))
-    if wrong and not rescale:
-        among = f" (the worst of {wrong} such rows)" if wrong > 1 else ""
+    wrong_rows = int(np.sum(errors > ROW_SUM_TOLERANCE))
+    if wrong_rows and not rescale:
+        worst = int(errors.argmax())
+        among = f" (the worst of {wrong_rows} such rows)" if wrong_rows > 1 else ""
         raise InputError(
             f"{name_row(worst)} sums to {sums[worst]:.14g}, not 1{among}. Correct it, or pass "
             "rescale=True (--rescale) to divide each row by its sum."
@@ -201,7 +234,8 @@ def read_rows(rows: Sequence[Iterable[Any]], states: int, name_row: Callable[[in
         if not isinstance(outcomes, Iterable):
             raise InputError(f"{name_row(row)} is {outcomes!r:.60}. Give a list of outcomes.")
         entries += [(row, *_read_outcome(outcome, states, name_row(row))) for outcome in outcomes]
-    row_of, probability, following, cost, terminal = zip(*entries, strict=True) if entries else [()] * 5
+    columns = zip(*entries, strict=True) if entries else [()] * 5
+    row_of, probability, following, cost, terminal = columns
     return Outcomes.from_entries(
         len(rows),
         np.array(row_of, dtype=np.int64),
@@ -218,7 +252,8 @@ def _read_outcome(outcome: Any, states: int, place: str) -> tuple[Any, int, Any,
             f"{place} has the outcome {outcome!r:.60}. Write (probability, next, cost) "
             "or (probability, next, cost, terminal)."
         )
-    probability, following, cost, terminal = (*outcome, False)[:4]
+    probability, following, cost = outcome[:3]
+    terminal = outcome[3] if len(outcome) == 4 else False
     if np.ndim(following) or following not in range(states):
         raise InputError(f"{place} leads to state {following!r:.60}, but states run from 0 to {states - 1}.")
     if np.ndim(terminal) or terminal not in (0, 1):
@@ -227,11 +262,10 @@ def _read_outcome(outcome: Any, states: int, place: str) -> tuple[Any, int, Any,
 
 
 def _read_column(given: Sequence[Any], name: str, row_of: Sequence[int], name_row: Callable[[int], str]) -> Array:
-    try:
-        if (column := read_array(given, name, finite=False)).ndim == 1:
+    with suppress(InputError):
+        column = read_array(given, name, finite=False)
+        if column.ndim == 1:
             return column
-    except InputError:
-        pass
     for entry, row in zip(given, row_of, strict=True):  # find the culprit, to name its row
         if read_array(entry, f"{name_row(row)} has a {name} that", finite=False).ndim:
             raise InputError(f"{name_row(row)} has the {name} {entry!r:.60}. Give one number.")

@@ -3,13 +3,16 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.model.outcomes import ROW_SUM_TOLERANCE
 from rtdtheory.numerics.numbers import Array, as_floats, read_array
+
+PolicyLike: TypeAlias = Hashable | Iterable[Any]  # an action's id or "uniform"; or a list, dict or matrix
+_NAMED_ACTIONS = 12  # a message lists no more
 
 
 @dataclass(frozen=True)
@@ -22,10 +25,15 @@ class Choices:
     action: Array
 
     def __post_init__(self) -> None:
-        for idle in np.flatnonzero(np.bincount(self.state, minlength=len(self.states)) == 0)[:1]:
+        idle = np.flatnonzero(np.bincount(self.state, minlength=len(self.states)) == 0)
+        if len(idle):
             raise InputError(
-                f"State {self.states[idle]} has no action. To make it absorbing, give it a move to itself."
+                f"State {self.states[idle[0]]} has no action. To make it absorbing, give it a move to itself."
             )
+
+    def name_actions(self) -> str:
+        """List the first few ids for a message."""
+        return ", ".join(map(str, self.actions[:_NAMED_ACTIONS]))
 
     def name_row(self, row: int) -> str:
         return f"The row of state {self.states[self.state[row]]}, action {self.actions[self.action[row]]}"
@@ -34,17 +42,24 @@ class Choices:
     def _columns(self) -> dict[Hashable, int]:
         return {action: index for index, action in enumerate(self.actions)}
 
+    def _is_action(self, given: object) -> bool:
+        return isinstance(given, Hashable) and given in self._columns
+
     def column(self, action: Any) -> int:
-        if not isinstance(action, Hashable) or action not in self._columns:
-            known = ", ".join(map(str, self.actions[:12])) + (", ..." if len(self.actions) > 12 else "")
-            raise InputError(f"There is no action {action!s:.60}. The actions' ids are {known}.")
+        """Return the index of the action with this id."""
+        if not self._is_action(action):
+            more = ", ..." if len(self.actions) > _NAMED_ACTIONS else ""
+            raise InputError(f"There is no action {action!s:.60}. The actions' ids are {self.name_actions()}{more}.")
         return self._columns[action]
 
     def rows(self, state: Array, column: Array) -> Array:
         """Return the row of each pair of a state's index and an action's index."""
-        offered, wanted = self.state * len(self.actions) + self.action, state * len(self.actions) + column
+        offered = self.state * len(self.actions) + self.action
+        wanted = state * len(self.actions) + column
         rows = np.minimum(np.searchsorted(offered, wanted), len(offered) - 1)
-        for pair in np.flatnonzero(offered[rows] != wanted)[:1]:
+        missing = np.flatnonzero(offered[rows] != wanted)
+        if len(missing):
+            pair = missing[0]
             others = ", ".join(str(self.actions[index]) for index in self.action[self.state == state[pair]])
             raise InputError(
                 f"State {self.states[state[pair]]} does not offer action {self.actions[column[pair]]}. "
@@ -52,32 +67,42 @@ class Choices:
             )
         return rows
 
-    def read_policy(self, policy: Any) -> tuple[Array, Array]:
+    def read_policy(self, policy: PolicyLike) -> tuple[Array, Array]:
         """Return the rows that a policy takes, with weights in proportion to their probabilities."""
-        size = len(self.states)
-        if isinstance(policy, str) and policy == "uniform" and policy not in self._columns:
-            return np.arange(len(self.state)), np.ones(len(self.state))
-        if isinstance(policy, str) and policy == "optimal" and policy not in self._columns:
-            raise InputError("The optimal policy depends on the risk. Pass optimize(mdp, risk, discount).policy.")
-        if isinstance(policy, Mapping):
-            if strays := set(policy) ^ set(self.states):
-                raise InputError(f"The policy's keys must be the states' names; they differ in {strays.pop()!r}.")
-            policy = [policy[name] for name in self.states]
-        elif isinstance(policy, str) or not isinstance(policy, Iterable):
-            policy = [policy] * size
-        if len(listed := list(policy)) != size:
-            raise InputError(f"The policy has {len(listed)} entries. Give one for each of the {size} states.")
-        if np.ndim(listed[0]) and not (isinstance(listed[0], Hashable) and listed[0] in self._columns):
+        if isinstance(policy, str) and not self._is_action(policy):
+            if policy == "uniform":
+                return np.arange(len(self.state)), np.ones(len(self.state))
+            if policy == "optimal":
+                raise InputError("The optimal policy depends on the risk. Pass optimize(mdp, risk, discount).policy.")
+        listed = self._list_by_state(policy)
+        if np.ndim(listed[0]) and not self._is_action(listed[0]):  # a tuple may be an action's id
             return self._read_randomised(listed)
-        return self.rows(np.arange(size), np.array([self.column(action) for action in listed])), np.ones(size)
+        columns = np.array([self.column(action) for action in listed])
+        return self.rows(np.arange(len(listed)), columns), np.ones(len(listed))
 
-    def _read_randomised(self, policy: Any) -> tuple[Array, Array]:
+    def _list_by_state(self, policy: PolicyLike) -> list[Any]:
+        size = len(self.states)
+        if isinstance(policy, Mapping):
+            strays = set(policy) ^ set(self.states)
+            if strays:
+                raise InputError(f"The policy's keys must be the states' names; they differ in {strays.pop()!r}.")
+            return [policy[name] for name in self.states]
+        if isinstance(policy, str) or not isinstance(policy, Iterable):
+            return [policy] * size
+        listed = list(policy)
+        if len(listed) != size:
+            raise InputError(f"The policy has {len(listed)} entries. Give one for each of the {size} states.")
+        return listed
+
+    def _read_randomised(self, policy: list[Any]) -> tuple[Array, Array]:
         matrix = read_array(policy, "policy")
-        if matrix.shape != (shape := (len(self.states), len(self.actions))):
+        shape = len(self.states), len(self.actions)
+        if matrix.shape != shape:
             raise InputError(f"The policy has the shape {matrix.shape}. Give policy[state, action], {shape}.")
         floats = as_floats(matrix)
-        wrong = (abs(floats.sum(axis=1) - 1) > ROW_SUM_TOLERANCE) | (floats < 0).any(axis=1)
-        for index in np.flatnonzero(wrong)[:1]:
+        is_wrong = (abs(floats.sum(axis=1) - 1) > ROW_SUM_TOLERANCE) | (floats < 0).any(axis=1)
+        if is_wrong.any():
+            index = is_wrong.argmax()
             raise InputError(
                 f"The policy's row for state {self.states[index]} is {floats[index].tolist()!s:.80}. "
                 "Give probabilities of at least 0 that sum to 1."

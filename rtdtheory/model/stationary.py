@@ -13,6 +13,12 @@ from rtdtheory.numerics.numbers import Array, identity
 ELIMINATED_STATES = 2000  # up to this many, elimination is quick whatever the chain's shape
 _MAX_BAND_ENTRIES = 100_000_000
 _MAX_POWER_STEPS = 5000
+_STEPS_PER_CHECK = 20
+_STEPS_BEFORE_GIVING_UP = 100  # until then the spread's rate of decay says little
+_PROBES = 3
+_FLAT = 1e-13  # a probe counts as constant once it varies by no more
+_LOWEST_POWER = -(2**40)  # stands for the power of 2 in the number 0
+_UNDERFLOW_POWER = -2000  # any float times 2 to this power is 0, and it fits the integer that `ldexp` takes
 
 
 def closed_classes(graph: Any) -> list[Array]:
@@ -21,9 +27,13 @@ def closed_classes(graph: Any) -> list[Array]:
 
     count, label = connected_components(graph, connection="strong")
     source, target = graph.nonzero()
-    closed = np.setdiff1d(np.arange(count), label[source[label[source] != label[target]]])
-    order, ends = np.argsort(label, kind="stable"), np.cumsum(sizes := np.bincount(label))
-    return sorted((order[ends[index] - sizes[index] : ends[index]] for index in closed), key=lambda states: states[0])
+    leaves_its_class = label[source] != label[target]
+    closed = np.setdiff1d(np.arange(count), label[source[leaves_its_class]])
+    by_class = np.argsort(label, kind="stable")
+    sizes = np.bincount(label)
+    ends = np.cumsum(sizes)
+    classes = [by_class[ends[index] - sizes[index] : ends[index]] for index in closed]
+    return sorted(classes, key=lambda states: states[0])
 
 
 def never_ending(outcomes: Outcomes, possible: Array, ending: Array) -> Array:
@@ -31,7 +41,7 @@ def never_ending(outcomes: Outcomes, possible: Array, ending: Array) -> Array:
     from scipy import sparse
     from scipy.sparse.csgraph import breadth_first_order
 
-    size = outcomes.rows
+    size = outcomes.rows  # also the index of one more node, which stands for the end
     places = np.where(ending, size, outcomes.next)[possible], outcomes.row[possible]
     backwards = sparse.csr_array((np.ones(len(places[0])), places), shape=(size + 1, size + 1))
     return np.setdiff1d(np.arange(size), breadth_first_order(backwards, size, return_predecessors=False))
@@ -61,7 +71,8 @@ def in_floats(matrix: Any) -> Array:
     size = matrix.shape[0]
     if size <= ELIMINATED_STATES:
         return _gth(matrix.toarray(), size)
-    if (q := _by_powers(matrix)) is not None:
+    q = _by_powers(matrix)
+    if q is not None:
         return q
     order, band = band_order(matrix)
     if size * min(size, 2 * band + 1) > _MAX_BAND_ENTRIES:
@@ -81,28 +92,43 @@ def _by_powers(matrix: Any) -> Array | None:
     functions are averaged forward until they are constant to 1e-13. A slow mode could hide from all three with a
     chance of about 1e-9. Twice that many steps then leave q with an error at rounding level.
     """
-    probes, spread = np.random.default_rng(0).standard_normal((matrix.shape[0], 3)), np.inf
-    for steps in range(20, _MAX_POWER_STEPS, 20):
-        for _ in range(20):
+    size = matrix.shape[0]
+    steps = _steps_to_forget(matrix)
+    if steps is None:
+        return None
+    q = np.full(size, 1 / size)
+    forward = matrix.T
+    for _ in range(2 * steps):
+        q = (q + 9 * (forward @ q)) / 10  # the same lazy chain as the probes saw
+    return q / q.sum()
+
+
+def _steps_to_forget(matrix: Any) -> int | None:
+    """Return the steps after which the probes are constant, or None if that would take too many."""
+    probes = np.random.default_rng(0).standard_normal((matrix.shape[0], _PROBES))
+    spread = np.inf
+    for steps in range(_STEPS_PER_CHECK, _MAX_POWER_STEPS, _STEPS_PER_CHECK):
+        for _ in range(_STEPS_PER_CHECK):
             probes += 9 * (matrix @ probes)  # staying put a tenth of the time cures a period
             probes /= 10
         probes -= probes[0].copy()
-        spread, before = abs(probes).max(), spread
-        if spread <= 1e-13:
-            q, forward = np.full(matrix.shape[0], 1 / matrix.shape[0]), matrix.T
-            for _ in range(2 * steps):
-                q = (q + 9 * (forward @ q)) / 10
-            return q / q.sum()
-        if steps >= 100 and math.log(before / spread) * (_MAX_POWER_STEPS - steps) / 20 < math.log(spread / 1e-13):
-            break
+        previous_spread = spread
+        spread = abs(probes).max()
+        if spread <= _FLAT:
+            return steps
+        if steps >= _STEPS_BEFORE_GIVING_UP:
+            decay_to_come = math.log(previous_spread / spread) * (_MAX_POWER_STEPS - steps) / _STEPS_PER_CHECK
+            if decay_to_come < math.log(spread / _FLAT):
+                break
     return None
 
 
 def _banded(matrix: Any, band: int) -> Array:
     """Return a square view that stores only the band. Entries outside it must not be touched."""
-    size, entries = matrix.shape[0], matrix.tocoo()
+    size = matrix.shape[0]
     if size <= 2 * band + 1:
         return matrix.toarray()
+    entries = matrix.tocoo()
     store = np.zeros(size * (2 * band + 1))
     view = np.lib.stride_tricks.as_strided(store, (size, size), (2 * band * store.itemsize, store.itemsize))
     np.add.at(store, entries.row.astype(np.int64) * 2 * band + entries.col, entries.data)
@@ -121,15 +147,27 @@ def _gth(matrix: Array, band: int) -> Array:
         leaving[last] = matrix[last, near:last].sum()
         if leaving[last] == 0:
             raise SolverError("The chain's probabilities underflow in floats. Use exact=True (--exact).")
-        top, left = near + np.argmax(matrix[near:last, last] != 0), near + np.argmax(matrix[last, near:last] != 0)
+        top = near + np.argmax(matrix[near:last, last] != 0)
+        left = near + np.argmax(matrix[last, near:last] != 0)
         matrix[top:last, left:last] += np.outer(matrix[top:last, last], matrix[last, left:last] / leaving[last])
-    # q is digits·2^power, as a strong drift or a deep valley between two modes is beyond the range of floats.
-    digits, power = np.ones(size), np.zeros(size, dtype=np.int64)
-    for state in range(1, size):
-        sources = max(0, state - band) + np.flatnonzero(matrix[max(0, state - band) : state, state])
-        largest = power[sources].max(initial=-(2**40))
-        arriving = np.ldexp(digits[sources], power[sources] - largest) @ matrix[sources, state]
-        (above, up), (below, down) = math.frexp(arriving), math.frexp(leaving[state])
-        digits[state], power[state] = above / below, largest + up - down
-    q = np.ldexp(digits, np.maximum(power - power.max(), -2000))
+    return _back_substitute(matrix, leaving, band)
+
+
+def _back_substitute(matrix: Array, leaving: Array, band: int) -> Array:
+    """Balance the flow into each state from the lower ones against its chance of leaving for them.
+
+    q is held as mantissa·2^power, as a strong drift or a deep valley between two modes is beyond the range of floats.
+    """
+    mantissa = np.ones(len(matrix))
+    power = np.zeros(len(matrix), dtype=np.int64)
+    for state in range(1, len(matrix)):
+        near = max(0, state - band)
+        sources = near + np.flatnonzero(matrix[near:state, state])
+        largest = power[sources].max(initial=_LOWEST_POWER)
+        arriving = np.ldexp(mantissa[sources], power[sources] - largest) @ matrix[sources, state]
+        arriving_mantissa, arriving_power = math.frexp(arriving)
+        leaving_mantissa, leaving_power = math.frexp(leaving[state])
+        mantissa[state] = arriving_mantissa / leaving_mantissa
+        power[state] = largest + arriving_power - leaving_power
+    q = np.ldexp(mantissa, np.maximum(power - power.max(), _UNDERFLOW_POWER))
     return q / q.sum()

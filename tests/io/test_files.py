@@ -45,6 +45,12 @@ def test_a_file_of_several_models_needs_a_choice(write):
     assert rt.load(write("m.csv", SEVERAL), outcome=1).outcomes(0, 0) == [(1, 0, -4, False)]
 
 
+def test_a_matrix_without_costs_is_not_saved_with_costs_of_zero(write, tmp_path):
+    chain = rt.load(write("m.csv", "0.5,0.5\n1,0\n"))
+    with pytest.raises(rt.InputError, match="without costs"):
+        rt.save(chain, tmp_path / "saved.csv")
+
+
 def test_a_matrix_with_and_without_costs(write):
     rounded = write("m.csv", "0,1\n0.3333,0.6666\n0.5,0.5002\n")
     with pytest.raises(rt.InputError, match=r"Row 1 sums to 1.0002.*rescale"):
