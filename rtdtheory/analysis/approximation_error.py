@@ -8,46 +8,91 @@ from rtdtheory.equations.operators import project
 from rtdtheory.equations.solution import solve
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem, require_problem
+from rtdtheory.problem_arrays import ProblemArrays
 from rtdtheory.results import Result
 from rtdtheory.risk.kappa.coefficient import kappa_sides
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Approximation(Result):
-    """Distances are in the norm weighted by q."""
+    """What the features lose. Distances are in the norm weighted by q.
+
+    Attributes
+    ----------
+    states : sequence
+        The name of each value's state.
+    true_values : ndarray
+        v, the solution of (3).
+    values : ndarray
+        Φr*, the solution that `solve` finds.
+    best_fit : ndarray
+        Lv, the combination of features nearest to v.
+    error : float
+        ‖Φr* − v‖.
+    least_error : float
+        ‖Lv − v‖, which no coefficients can beat.
+    bound : float or None
+        On `error`, up to rounding. None if the problem is outside the bound's condition.
+    """
 
     states: Sequence[Hashable]
-    true_values: Array  # v, the solution of (3)
-    values: Array  # Φr*
-    best_fit: Array  # Lv
-    error: float  # ‖Φr* − v‖
-    least_error: float  # ‖Lv − v‖, which no coefficients can beat
-    bound: float | None  # on `error`, up to rounding; None if the problem is outside the bound's condition
+    true_values: Array
+    values: Array
+    best_fit: Array
+    error: float
+    least_error: float
+    bound: float | None
 
 
 def approximation(problem: Problem) -> Approximation:
-    """Compare the solution that `solve` finds with the true values, the best fit and the proved bound."""
-    solution, q = solve(require_problem(problem)), problem.arrays().q
-    true = solution.values if solution.equation == "(3)" else solve(replace(problem, features=None)).values
-    best = true if solution.equation == "(3)" else project(problem, true)
-    least, modulus = math.sqrt(q @ (best - true) ** 2), _modulus(problem)
+    """Compare the solution that `solve` finds with the true values, the best fit and the proved bound.
+
+    Parameters
+    ----------
+    problem : Problem
+        The true values are those of the same problem without features.
+
+    Returns
+    -------
+    Approximation
+        The three vectors of values, their distances, and the bound.
+
+    Examples
+    --------
+    >>> fit = rt.approximation(rt.examples.demo())
+    >>> print(f"{fit.least_error:.3f} <= {fit.error:.3f} <= {fit.bound:.3f}")
+    0.255 <= 0.262 <= 0.537
+    """
+    solution = solve(require_problem(problem))
+    arrays = problem.arrays()
+    q = arrays.q
+    if solution.equation == "(3)":
+        true_values = best_fit = solution.values
+    else:
+        true_values = solve(replace(problem, features=None)).values
+        best_fit = project(problem, true_values)
+
+    least_error = math.sqrt(q @ (best_fit - true_values) ** 2)
+    modulus = _modulus(arrays)
     return Approximation(
-        states=problem.chain.states,
-        true_values=true,
+        states=arrays.states,
+        true_values=true_values,
         values=solution.values,
-        best_fit=best,
-        error=math.sqrt(q @ (solution.values - true) ** 2),
-        least_error=least,
-        bound=least / math.sqrt(1 - modulus**2) if modulus < 1 else None,
+        best_fit=best_fit,
+        error=math.sqrt(q @ (solution.values - true_values) ** 2),
+        least_error=least_error,
+        bound=least_error / math.sqrt(1 - modulus**2) if modulus < 1 else None,
     )
 
 
-def _modulus(problem: Problem) -> float:
+def _modulus(arrays: ProblemArrays) -> float:
     """Return a Lipschitz constant of a map that fixes v, and whose projection fixes Φr*."""
-    alpha, decay = float(problem.discount), float(problem.trace_decay)
-    if problem.weights is not None or alpha == 1:
+    discount = arrays.discount
+    trace_decay = arrays.trace_decay
+    if arrays.has_own_weights or discount == 1:
         return math.inf
-    upward, downward, accuracy = kappa_sides(problem.arrays().rows)
-    if not decay:
-        return alpha * math.sqrt(1 + upward + accuracy)
-    return float(alpha * (1 - decay + max(upward, downward) + accuracy) / (1 - decay * alpha))
+    upward, downward, accuracy = kappa_sides(arrays.rows)
+    if not trace_decay:
+        return discount * math.sqrt(1 + upward + accuracy)
+    kappa = max(upward, downward)
+    return float(discount * (1 - trace_decay + kappa + accuracy) / (1 - trace_decay * discount))

@@ -26,20 +26,21 @@ def coverage(problem: Problem) -> Coverage:
     """
     chain = problem.chain
     total = len(chain.states)
-    trap = None
     if problem.weights is None:
         covered = sum(len(states) for states in chain.graph.closed_classes)
-        if covered == 1 and total > 1 and len(chain.graph.absorbing) == 1:
-            trap = int(chain.graph.absorbing[0])
+    elif isinstance(problem.weights, str):  # "uniform"
+        covered = total
     else:
-        covered = total if isinstance(problem.weights, str) else int(np.count_nonzero(problem.weights > 0))
+        covered = int(np.count_nonzero(problem.weights > 0))
 
+    one_of_several = problem.weights is None and covered == 1 and total > 1
+    absorbed = one_of_several and len(chain.graph.absorbing) == 1
     return Coverage(
         covered=covered,
         total=total,
-        absorbed=trap is not None,
+        absorbed=absorbed,
         sentence=coverage_sentence(covered, total),
-        advice="" if trap is None else _advice(chain, trap),
+        advice=_advice(chain, trap=int(chain.graph.absorbing[0])) if absorbed else "",
     )
 
 

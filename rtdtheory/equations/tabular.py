@@ -1,42 +1,62 @@
 """Equation (3), v = Tv, which has exactly one solution for any discount below 1."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtdtheory.errors import SolverError
 from rtdtheory.numerics.linalg.systems import resolvent
-from rtdtheory.numerics.numbers import EPSILON, Array, as_fractions, scalar, zeros
-from rtdtheory.problem import Problem
+from rtdtheory.numerics.numbers import EPSILON, Array, Number, scalar, zeros
+from rtdtheory.problem_arrays import ProblemArrays
 
 _MAX_STEPS = 500
+_NEARLY_SOLVED = 1e-9  # below this relative residual, a step that fails to halve it has met rounding
 
 
-def solve_tabular(problem: Problem, exact: bool) -> tuple[Array, Any, Any]:
-    """Return v, the residual max |Tv − v|, and a bound on the greatest error in v.
+class TrueValues(NamedTuple):
+    """A solution of (3)."""
+
+    values: Array
+    residual: Number  # max |Tv − v|
+    error_bound: Number | None  # on the greatest error; None if (3) may have other solutions, which needs discount 1
+
+
+def solve_tabular(arrays: ProblemArrays, start: Array | None = None) -> TrueValues:
+    """Solve (3) by Newton's method, from the values `start` or from 0.
 
     Newton's method here is policy iteration for the adversary who picks μ, so the values only rise
     after the first step, and it cannot cycle.
     """
-    rows, discount = problem.arrays(exact).rows, scalar(problem.discount, exact)
-    v = as_fractions(solve_tabular(problem, False)[0]) if exact else zeros(rows.outcomes.rows, exact)
-    best: Any = None
+    exact = arrays.exact
+    largest_cost = abs(arrays.outcomes.cost).max()
+    longest_row = max(block.p.shape[1] for block in arrays.rows.blocks)
+    # Both are relative errors in Tv − v: from floats, and from a solver inside the measure.
+    rounding = 0 if exact else (8 + longest_row) * EPSILON
+    noise = 0 if exact else arrays.rows.noise
+
+    v = zeros(len(arrays.states), exact) if start is None else start
+    last_v = v
+    last_residual: Any = None
     for _ in range(_MAX_STEPS):
-        costs = problem.arrays(exact).costs_to_go(v)
-        gap = rows.values(costs) - v
-        residual, size = abs(gap).max(), abs(rows.outcomes.cost).max() + abs(v).max()
-        rounding = 0 if exact else (8 + max(block.p.shape[1] for block in rows.blocks)) * EPSILON * size
-        if not exact and best is not None and best[1] <= min(2 * residual, (1e-9 + 100 * rows.noise) * size):
-            v, residual = min(best, (v, residual), key=lambda pair: pair[1])  # rounding has the last word
+        gap = arrays.bellman(v) - v  # (3) says that this is 0
+        residual = abs(gap).max()
+        size = largest_cost + abs(v).max()
+
+        if not exact and last_residual is not None:
+            nearly_solved = last_residual <= (_NEARLY_SOLVED + 100 * noise) * size
+            if nearly_solved and last_residual <= 2 * residual:  # rounding has the last word: keep the better point
+                if last_residual <= residual:
+                    v = last_v
+                    residual = last_residual
+                break
+        if residual <= rounding * size / 8:
             break
-        if residual <= rounding / 8:
-            break
-        best = v, residual
-        v = v + resolvent(problem.arrays(exact).worst_case_matrix(v), discount, gap)
+
+        last_v = v
+        last_residual = residual
+        v = v + resolvent(arrays.worst_case_matrix(v), arrays.discount, gap)
     else:
         raise SolverError(
-            f"Newton's method did not settle in {_MAX_STEPS} steps. Check that {problem.risk} is coherent."
+            f"Newton's method did not settle in {_MAX_STEPS} steps. Check that {arrays.risk} is coherent."
         )
-    return (
-        v,
-        scalar(residual, exact),
-        scalar((residual + rounding + (0 if exact else rows.noise * size)) / (1 - discount), exact),
-    )
+
+    error_bound = (residual + rounding * size + noise * size) / (1 - arrays.discount)  # as T contracts by α
+    return TrueValues(v, scalar(residual, exact), scalar(error_bound, exact))

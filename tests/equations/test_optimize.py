@@ -61,7 +61,7 @@ def test_no_policy_beats_the_optimum():
 
 
 def test_changing_policy_and_worst_case_together_cycles_without_the_safeguard(monkeypatch):
-    monkeypatch.setitem(control._MAX_ROUNDS, "policy_iteration", 40)
+    monkeypatch.setitem(control.MAX_ROUNDS, "policy_iteration", 40)
     cycled = 0
     for seed in range(150):
         mdp = rt.MDP.from_outcomes(random_table(seed, states=5))

@@ -7,47 +7,63 @@ import math
 from fractions import Fraction
 
 from rtdtheory.analysis.certify.lyapunov import Candidate, Lyapunov
-from rtdtheory.analysis.certify.mean_dynamics import Dynamics, rounded_down
+from rtdtheory.analysis.certify.mean_dynamics import Dynamics
 from rtdtheory.analysis.certify.row_sets import RowSets
+from rtdtheory.analysis.certify.short_fractions import rounded_down
 from rtdtheory.numerics.linalg.definite import is_definite
 from rtdtheory.numerics.linalg.systems import product
-from rtdtheory.numerics.numbers import as_fraction, identity
+from rtdtheory.numerics.numbers import as_fraction
+from rtdtheory.problem import Problem
+
+_LEAST_MARGIN = 1e-40  # a smaller one is taken as none
 
 
-def paper_margin(dynamics: Dynamics, sets: RowSets) -> Fraction | None:
-    """1 − α√(1 + κ) for λ = 0, and 1 − α(1 + κ) otherwise, if positive."""
-    if not dynamics.plain:
+def paper_margin(problem: Problem, sets: RowSets) -> Fraction | None:
+    """Return 1 − α√(1 + κ) for λ = 0, and 1 − α(1 + κ) otherwise, if it is positive."""
+    if not _formulas_apply(problem):
         return None
-    discount, kappa = as_fraction(dynamics.problem.discount), max(map(max, sets.kappas.values()))
-    if dynamics.problem.trace_decay:
-        return _short(1 - discount * (1 + kappa))
+    discount = as_fraction(problem.discount)
+    kappa = max(max(sides) for sides in sets.kappas.values())
+    if problem.trace_decay:
+        return _shortened(1 - discount * (1 + kappa))
     return _one_less_the_root(discount**2 * (1 + kappa))
 
 
-def chi_square_margin(dynamics: Dynamics, chi_square: Fraction) -> Fraction | None:
-    """(1 − α)(1 − αχ/√((1 − α²)(1 − α²λ²))), if positive."""
-    if not dynamics.plain:
+def chi_square_margin(problem: Problem, chi_square: Fraction) -> Fraction | None:
+    """Return (1 − α)(1 − αχ/√((1 − α²)(1 − α²λ²))), if it is positive. docs/chi-square.md proves it."""
+    if not _formulas_apply(problem):
         return None
-    discount, decay = as_fraction(dynamics.problem.discount), as_fraction(dynamics.problem.trace_decay)
-    share = _one_less_the_root(discount**2 * chi_square / ((1 - discount**2) * (1 - (discount * decay) ** 2)))
+    discount = as_fraction(problem.discount)
+    decay = discount * as_fraction(problem.trace_decay)
+    share = _one_less_the_root(discount**2 * chi_square / ((1 - discount**2) * (1 - decay**2)))
     return None if share is None else (1 - discount) * share
 
 
-def _short(margin: Fraction) -> Fraction | None:
-    return rounded_down(float(margin)) if margin > 1e-40 else None
+def _formulas_apply(problem: Problem) -> bool:
+    return problem.weights is None and problem.discount < 1
+
+
+def _shortened(margin: Fraction) -> Fraction | None:
+    return rounded_down(float(margin)) if margin > _LEAST_MARGIN else None
 
 
 def _one_less_the_root(square: Fraction) -> Fraction | None:
-    return None if square >= 1 else _short((1 - square) / as_fraction(1 + math.sqrt(square)))
+    """Return a short fraction just below 1 − √square, in a form that does not cancel."""
+    if square >= 1:
+        return None
+    return _shortened((1 - square) / as_fraction(1 + math.sqrt(square)))
 
 
 def with_identity(dynamics: Dynamics, margin: Fraction) -> Lyapunov | None:
-    """Turn a margin on the values into a rate on the coefficients."""
-    candidate = Candidate(dynamics, identity(len(dynamics.floats.basis), exact=True))
+    """Turn a margin on the values into a rate on the coefficients: a ρ with m·ΨᵀQΨ ⪰ ρG."""
+    candidate = Candidate.euclidean(dynamics)
     psi = dynamics.floats.psi
     rate = candidate.rate(float(margin) * (psi.T * dynamics.q) @ psi)
-    if rate is None or not dynamics.provable:
-        return None if rate is None else Lyapunov(candidate, rate)
-    psi = dynamics.exact.psi
-    exact = margin * product(psi.T * dynamics.exact_q, psi)
-    return Lyapunov(candidate, rate) if is_definite(exact - rate * candidate.inner) else None
+    if rate is None:
+        return None
+    if dynamics.provable:
+        exact_psi = dynamics.exact.psi
+        form = margin * product(exact_psi.T * dynamics.exact_q, exact_psi)
+        if not is_definite(form - rate * candidate.in_coordinates):
+            return None
+    return Lyapunov(candidate, rate)

@@ -2,19 +2,35 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from rtdtheory import problem_arrays
 from rtdtheory.analysis.certify import lyapunov
 from rtdtheory.analysis.certify.lyapunov import Candidate, Lyapunov
-from rtdtheory.analysis.certify.mean_dynamics import Dynamics, rounded, rounded_down
-from rtdtheory.analysis.certify.pieces import Pieces, pieces_at
+from rtdtheory.analysis.certify.mean_dynamics import Dynamics
+from rtdtheory.analysis.certify.pieces import Pieces, pieces_at, without_costs
+from rtdtheory.analysis.certify.short_fractions import rounded, rounded_down
 from rtdtheory.errors import TooLargeError
 from rtdtheory.numerics.linalg.definite import symmetric
 from rtdtheory.numerics.numbers import Array, as_floats, as_fractions, as_kind
 
-_BATCH_OUTCOMES = 20_000
+Stability: TypeAlias = Literal["stable", "unstable", "unknown"]
+
+# The radii, relative to the point, within which a piece is tested for being affine.
+_EXACT_RADII = (Fraction(1, 10**6), Fraction(1, 10**40))
+_FLOAT_RADII = (Fraction(1, 10**7),)
+_SMOOTH_CHANGE = 1e-4  # in floats, a greater relative change in Y within that radius is a kink
+
+# The shares of an eigenvalue's rate of growth that a proof claims. The second is for when the first makes two
+# eigenvalues cancel, so that the Lyapunov equation is singular.
+_GROWTH_SHARES = (0.37, 0.09)
+_MAX_RANK_FOR_DIRECT_SOLVE = 30  # of the Lyapunov equation, as one linear system in rank²/2 unknowns
+
+# A round of the random search evaluates about this many outcomes, but takes between 4 and 100 points.
+_OUTCOMES_PER_ROUND = 20_000
+_SLOW_MEASURE_COST = 40  # of an outcome, if the measure is not vectorised
 
 
 class Unstable(NamedTuple):
@@ -22,59 +38,125 @@ class Unstable(NamedTuple):
 
     x: Array
     proof: Lyapunov
-    direction: Array
-    step: Fraction  # Ū is affine within this distance along each axis
+    direction: Array  # e
+    radius: Fraction  # Ū is affine within this distance along each axis
     eigenvalue: complex
 
 
-def lone_piece(dynamics: Dynamics, x: Array) -> tuple[Pieces, Fraction] | None:
-    """Return the piece that has x strictly inside, and a step that stays in it; or None at a kink.
+class Neighbourhood(NamedTuple):
+    """The one piece that has a point strictly inside."""
+
+    piece: Pieces
+    radius: Fraction  # the piece reaches at least this far along each axis
+
+
+def affine_neighbourhood(dynamics: Dynamics, x: Array) -> Neighbourhood | None:
+    """Return the piece that has x strictly inside, or None at a kink.
 
     A convex function that matches one affine function at x and at a step each way along every axis is
     affine between those points. For a measure without rational values, the worst case must hardly move.
     """
-    exact = dynamics.provable and dynamics.rational
-    frame = dynamics.exact if exact else dynamics.floats
+    exact = dynamics.has_exact_values
+    in_basis = dynamics.exact if exact else dynamics.floats
+    costs = in_basis.costs_to_go(as_kind(x, exact))
+    mu = in_basis.arrays.rows.worst_cases(costs)
+    stays_worst = _is_worst_case if exact else _is_nearly_worst_case
     size: Any = abs(x).max() or 1  # a float or a fraction
-    costs, live = frame.costs(as_kind(x, exact)), np.isin(frame.rows.outcomes.row, dynamics.live)
-    mu = frame.rows.worst_cases(costs)
-    means = frame.means(mu)[dynamics.live]
 
-    def stays(moved: Array) -> bool:
-        dynamics.clock.check()
-        if exact:
-            return bool(np.all((frame.rows.values(moved) == frame.rows.outcomes.row_sums(mu * moved))[dynamics.live]))
-        change = frame.rows.outcomes.row_sums(
-            (frame.rows.worst_cases(moved) - mu)[:, None] * frame.lifted[:, 1:] * live[:, None]
-        )
-        return bool(abs(change).max() <= 1e-4 * abs(frame.lifted[live, 1:]).max())
-
-    for step in (Fraction(size) / 10**digits for digits in ((6, 40) if exact else (7,))):
-        moves = frame.lifted[:, 1:].T * (step if exact else float(step))
-        if all(stays(costs + move) and stays(costs - move) for move in moves):
-            points = [np.array([[Fraction(0), *row]], dtype=object) for row in as_fractions(means)]
-            return Pieces(points, np.zeros((1, len(points)), dtype=int), []), step
+    for share in _EXACT_RADII if exact else _FLOAT_RADII:
+        radius = Fraction(size) * share
+        moves = in_basis.next_psi.T * (radius if exact else float(radius))  # of the costs-to-go, along each axis
+        if all(stays_worst(dynamics, mu, costs + move) and stays_worst(dynamics, mu, costs - move) for move in moves):
+            maps = without_costs(as_fractions(in_basis.next_means(mu)[dynamics.visited]))
+            one_map_per_row = list(maps[:, None])
+            piece = Pieces(one_map_per_row, choices=np.zeros((1, len(maps)), dtype=int), cones=[])
+            return Neighbourhood(piece, radius)
     return None
 
 
-def _lyapunov_equation(dynamics: Dynamics, jacobian: Array, shift: float) -> Array | None:
+def _is_worst_case(dynamics: Dynamics, mu: Array, costs: Array) -> bool:
+    """Tell, in rationals, whether μ attains the risk of these costs in every visited row."""
+    dynamics.clock.check()
+    arrays = dynamics.exact.arrays
+    attained = arrays.rows.values(costs) == arrays.outcomes.row_sums(mu * costs)
+    return bool(attained[dynamics.visited].all())
+
+
+def _is_nearly_worst_case(dynamics: Dynamics, mu: Array, costs: Array) -> bool:
+    """Tell, in floats, whether the worst case of these costs has almost the same Y as μ."""
+    dynamics.clock.check()
+    floats = dynamics.floats
+    change = floats.next_means(floats.arrays.rows.worst_cases(costs) - mu)[dynamics.visited]
+    from_visited = np.isin(floats.arrays.outcomes.row, dynamics.visited)
+    return bool(abs(change).max() <= _SMOOTH_CHANGE * abs(floats.next_psi[from_visited]).max())
+
+
+def prove_unstable(dynamics: Dynamics, x: Array) -> Unstable | None:
+    """Prove that x lies strictly inside a piece whose Jacobian has an eigenvalue with a negative real part."""
+    around = affine_neighbourhood(dynamics, x)
+    if around is None:
+        return None
+    (jacobian,) = around.piece.jacobians(dynamics)
+    eigenvalues = dynamics.eigenvalues(jacobian)
+    worst = complex(eigenvalues[np.argmin(eigenvalues.real)])
+    if worst.real >= 0:
+        return None
+    if worst.imag < 0:
+        worst = worst.conjugate()
+
+    for share in _GROWTH_SHARES:
+        growth = rounded_down(-share * worst.real)
+        gain = _solve_lyapunov_equation(dynamics, jacobian, shift=float(growth))
+        if gain is None:
+            continue
+        repulsion = _prove_repelling(dynamics, around.piece, gain, rate=-growth)
+        if repulsion is not None:
+            proof, direction = repulsion
+            return Unstable(x, proof, direction, around.radius, worst)
+    return None
+
+
+def prove_unstable_nearby(dynamics: Dynamics, x: Array) -> Unstable | None:
+    """Prove instability at the shortest rounding of x that allows it."""
+    for point in _short_versions(x):
+        unstable = prove_unstable(dynamics, point)
+        if unstable is not None:
+            return unstable
+    return None
+
+
+def _short_versions(x: Array) -> Iterator[Array]:
+    floats = as_floats(x)
+    for digits in (2, 5):
+        yield rounded(floats, digits, float(abs(floats).max()))
+    yield as_fractions(x)
+
+
+def _solve_lyapunov_equation(dynamics: Dynamics, jacobian: Array, shift: float) -> Array | None:
     """Return the K with sym(KJ) + shift·KG = I."""
     from scipy.linalg import solve_continuous_lyapunov
 
-    if dynamics.rank > 30:
-        flow = as_floats(dynamics.inverse_gram) @ jacobian + shift * np.eye(dynamics.rank)
-        return solve_continuous_lyapunov(flow.T, 2 * np.eye(dynamics.rank)) @ as_floats(dynamics.inverse_gram)
-    basis, (low, high) = lyapunov.gains(dynamics), np.tril_indices(dynamics.rank)
-    terms = symmetric(basis @ (jacobian + shift * dynamics.floats.gram))[:, low, high]
+    if dynamics.rank > _MAX_RANK_FOR_DIRECT_SOLVE:
+        inverse_gram = as_floats(dynamics.inverse_gram)
+        shifted = inverse_gram @ jacobian + shift * np.eye(dynamics.rank)
+        return solve_continuous_lyapunov(shifted.T, 2 * np.eye(dynamics.rank)) @ inverse_gram
+
+    basis = lyapunov.gain_basis(dynamics)
+    rows, columns = np.tril_indices(dynamics.rank)  # one equation for each
+    terms = symmetric(basis @ (jacobian + shift * dynamics.floats.gram))[:, rows, columns]
     try:
-        return np.tensordot(np.linalg.solve(terms.T, 1.0 * (low == high)), basis, axes=1)
+        coordinates = np.linalg.solve(terms.T, np.eye(dynamics.rank)[rows, columns])
     except np.linalg.LinAlgError:
         return None
+    return np.tensordot(coordinates, basis, axes=1)
 
 
-def _repels(dynamics: Dynamics, pieces: Pieces, gain: Array | None, rate: Fraction) -> tuple[Lyapunov, Array] | None:
-    """Verify that an indefinite H decreases along every path, which then leaves the point (Chetaev)."""
-    for candidate in lyapunov.candidates(dynamics, gain, (4, 16, 40)) if gain is not None else []:
+def _prove_repelling(dynamics: Dynamics, pieces: Pieces, gain: Array, rate: Fraction) -> tuple[Lyapunov, Array] | None:
+    """Verify that an indefinite H decreases along every path, which then leaves the point (Chetaev).
+
+    Return that H, and a direction in which it is negative.
+    """
+    for candidate in lyapunov.roundings(dynamics, gain, digits=(4, 16, 40)):
         direction = _negative_direction(candidate)
         if direction is not None and lyapunov.holds_on_pieces(candidate, pieces, rate):
             return Lyapunov(candidate, rate), direction
@@ -82,88 +164,100 @@ def _repels(dynamics: Dynamics, pieces: Pieces, gain: Array | None, rate: Fracti
 
 
 def _negative_direction(candidate: Candidate) -> Array | None:
-    inner = as_floats(candidate.inner)
-    scale = 1 / np.sqrt(np.maximum(abs(inner.diagonal()), 1e-300))
-    direction = as_fractions(scale * np.linalg.eigh(inner * np.outer(scale, scale))[1][:, 0])
-    return direction if direction @ candidate.inner @ direction < 0 else None
+    """Return an e with eᵀHₓe < 0, if there is one."""
+    matrix = as_floats(candidate.in_coordinates)
+    scale = 1 / np.sqrt(np.maximum(abs(matrix.diagonal()), 1e-300))  # to a diagonal of ±1, which floats handle best
+    lowest = np.linalg.eigh(matrix * np.outer(scale, scale)).eigenvectors[:, 0]
+    direction = as_fractions(scale * lowest)
+    return direction if direction @ candidate.in_coordinates @ direction < 0 else None
 
 
-def prove_unstable(dynamics: Dynamics, x: Array) -> Unstable | None:
-    """Prove that x lies strictly inside a piece whose Jacobian has an eigenvalue with a negative real part."""
-    if (found := lone_piece(dynamics, x)) is None:
-        return None
-    jacobian = found[0].affine_maps(dynamics)[0][0]
-    rates = np.linalg.eigvals(as_floats(dynamics.inverse_gram) @ jacobian)
-    if (worst := complex(rates[np.argmin(rates.real)])).real >= 0:
-        return None
-    for share in (0.37, 0.09):  # a second try, in case the first shift makes two eigenvalues cancel
-        shift = rounded_down(-share * worst.real)
-        if proved := _repels(dynamics, found[0], _lyapunov_equation(dynamics, jacobian, float(shift)), -shift):
-            return Unstable(x, *proved, found[1], worst.conjugate() if worst.imag < 0 else worst)
-    return None
+def stability_inside(dynamics: Dynamics, x: Array, around: Neighbourhood) -> Stability:
+    """Decide the stability of a solution that lies strictly inside a piece."""
+    if prove_unstable(dynamics, x) is not None:
+        return "unstable"
+    jacobians = around.piece.jacobians(dynamics)
+    gain = _solve_lyapunov_equation(dynamics, jacobians[0], shift=0)
+    if gain is not None and lyapunov.contraction_on_pieces(dynamics, around.piece, jacobians, gain) is not None:
+        return "stable"
+    return "unknown"
 
 
-def stability(dynamics: Dynamics, x: Array, points: Sequence[Array] | None) -> tuple[str, bool]:
-    """Return "stable", "unstable" or "unknown" for a solution, and whether it sits on a kink."""
-    if (found := lone_piece(dynamics, x)) is not None:
-        pieces, kink = found[0], False
-    else:
-        try:
-            if points is None:
-                return "unknown", True
-            pieces, kink = pieces_at(points, x, dynamics.clock), True
-        except TooLargeError:
-            return "unknown", True
-    jacobians = pieces.affine_maps(dynamics)[0]
-    if not kink and prove_unstable(dynamics, x):
-        return "unstable", False
-    if dynamics.rank == 1 and kink:  # on a line, one side that repels is enough
-        weights, psi = dynamics.exact_weights[0, dynamics.live], dynamics.exact.psi[dynamics.live, 0]
-        if any(weights @ (psi - pieces.chosen(piece)[:, 1]) < 0 for piece in range(len(pieces))):
-            return "unstable", True
-    gain = lyapunov.common_gain(dynamics, jacobians) if kink else _lyapunov_equation(dynamics, jacobians[0], 0)
-    if gain is not None and lyapunov.contraction_on_pieces(dynamics, pieces, jacobians, gain):
-        return "stable", kink
-    return "unstable" if kink and _repels(dynamics, pieces, gain, Fraction(0)) else "unknown", kink
+def stability_on_kink(dynamics: Dynamics, x: Array, row_maps: Sequence[Array] | None) -> Stability:
+    """Decide the stability of a solution at which several pieces meet. One H must serve them all."""
+    if row_maps is None:
+        return "unknown"
+    try:
+        pieces = pieces_at(row_maps, x, dynamics.clock)
+    except TooLargeError:
+        return "unknown"
+    if dynamics.rank == 1 and _one_side_repels(dynamics, pieces):
+        return "unstable"
+
+    jacobians = pieces.jacobians(dynamics)
+    gain = lyapunov.common_gain(dynamics, jacobians)
+    if gain is None:
+        return "unknown"
+    if lyapunov.contraction_on_pieces(dynamics, pieces, jacobians, gain) is not None:
+        return "stable"
+    if _prove_repelling(dynamics, pieces, gain, rate=Fraction(0)) is not None:
+        return "unstable"
+    return "unknown"
 
 
-def short_versions(x: Array) -> Iterator[Array]:
-    """Yield x rounded to more and more digits."""
-    floats = as_floats(x)
-    for digits in (2, 5):
-        yield rounded(floats, digits, float(abs(floats).max()))
-    yield as_fractions(x)
+def _one_side_repels(dynamics: Dynamics, pieces: Pieces) -> bool:
+    """On a line J is a number, and it is enough that it is negative on one side."""
+    weights = dynamics.exact_update_weights[:, dynamics.visited]
+    psi = dynamics.exact.psi[dynamics.visited]
+    slopes = (psi - pieces.chosen_maps(piece)[:, 1:] for piece in range(len(pieces)))
+    return any(problem_arrays.jacobian(weights, slope)[0, 0] < 0 for slope in slopes)
 
 
-def probe(dynamics: Dynamics, rounds: int) -> Unstable | None:
+def look_for_instability(dynamics: Dynamics, rounds: int) -> Unstable | None:
     """Try random points, and more around the least stable ones. Finding nothing proves nothing."""
-    outcomes, rng = dynamics.floats.rows.outcomes, np.random.default_rng(0)
-    quick = all(block.measure.traits.coherent for block in dynamics.floats.rows.blocks)
-    count = int(np.clip(_BATCH_OUTCOMES // len(outcomes.next) // (1 if quick else 40), 4, 100))
-    spread = np.ptp(outcomes.cost - outcomes.cost[outcomes.first[outcomes.row]])  # of costs within rows
-    best, least = np.zeros(dynamics.rank), np.inf
+    rng = np.random.default_rng(0)
+    outcomes = dynamics.floats.arrays.outcomes
+    count = _points_per_round(dynamics)
+    # Costs that differ within a row move the kinks about this far from 0. Without them every piece is a cone.
+    spread = np.ptp(outcomes.cost - outcomes.cost[outcomes.first[outcomes.row]])
+
+    least_stable = np.zeros(dynamics.rank)
+    least_rate = np.inf
     for turn in range(rounds):
         dynamics.clock.check()
-        points = rng.standard_normal((count, dynamics.rank)) * (
-            spread * 10 ** rng.uniform(-1, 2, (count, 1)) if spread else 1
-        )
-        if turn % 3:
-            points = best + rng.standard_normal(points.shape) * abs(best).max() * rng.uniform(0.05, 0.5, (count, 1))
-        rates = dynamics.slowest(dynamics.jacobian(_worst_means(dynamics, points)))
-        if rates.min() < least:
-            best, least = points[rates.argmin()], rates.min()
-            proofs = (prove_unstable(dynamics, x) for x in short_versions(best)) if least < 0 else iter(())
-            if proved := next(filter(None, proofs), None):
-                return proved
+        points = rng.standard_normal((count, dynamics.rank))
+        if spread:
+            points *= spread * 10 ** rng.uniform(-1, 2, (count, 1))
+        if turn % 3:  # two rounds in three look around the least stable point so far
+            offsets = rng.standard_normal(points.shape) * abs(least_stable).max()
+            points = least_stable + offsets * rng.uniform(0.05, 0.5, (count, 1))
+
+        rates = dynamics.slowest_rates(dynamics.jacobian(_worst_next_means(dynamics, points)))
+        if rates.min() < least_rate:
+            least_stable = points[rates.argmin()]
+            least_rate = rates.min()
+            unstable = prove_unstable_nearby(dynamics, least_stable) if least_rate < 0 else None
+            if unstable is not None:
+                return unstable
     return None
 
 
-def _worst_means(dynamics: Dynamics, points: Array) -> Array:
+def _points_per_round(dynamics: Dynamics) -> int:
+    arrays = dynamics.floats.arrays
+    affordable = _OUTCOMES_PER_ROUND // len(arrays.outcomes.next)
+    if not all(block.measure.traits.fast for block in arrays.rows.blocks):
+        affordable //= _SLOW_MEASURE_COST
+    return int(np.clip(affordable, 4, 100))
+
+
+def _worst_next_means(dynamics: Dynamics, points: Array) -> Array:
     """Return Y at each point."""
-    frame = dynamics.floats
-    costs, means = frame.lifted[:, 0] + points @ frame.lifted[:, 1:].T, np.zeros((len(points), *frame.psi.shape))
-    for block in frame.rows.blocks:
-        own = costs[:, block.entries]
-        mu = block.measure.batch_worst_cases(np.tile(block.p, (len(points), 1)), own.reshape(-1, own.shape[-1]))
-        means[:, block.rows] = np.einsum("prk,rkd->prd", mu.reshape(own.shape), frame.lifted[block.entries, 1:])
+    floats = dynamics.floats
+    costs = floats.arrays.outcomes.cost + points @ floats.next_psi.T
+    means = np.zeros((len(points), *floats.psi.shape))
+    for block in floats.arrays.rows.blocks:
+        block_costs = costs[:, block.entries]  # [point, row, outcome]
+        p = np.tile(block.p, (len(points), 1))
+        mu = block.measure.batch_worst_cases(p, block_costs.reshape(p.shape)).reshape(block_costs.shape)
+        means[:, block.rows] = np.einsum("prk,rkd->prd", mu, floats.next_psi[block.entries])
     return means

@@ -1,122 +1,164 @@
 """Find a Lyapunov matrix in floats, round it, and verify it in rationals.
 
-For a matrix H on the coefficients, let Hₓ = RᵀHR and K = HₓG⁻¹. The claim at a rate ρ is that
+For a matrix H on the coefficients, let Hₓ = RᵀHR, and call K = HₓG⁻¹ its gain. The claim at a rate ρ is that
 sym(KJ) − ρHₓ is definite on every piece. Then ‖r − r′‖_H falls at least as fast as exp(−ρt).
+The searches look for K, which stays well scaled whatever units the features have.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from rtdtheory.analysis.certify.mean_dynamics import Dynamics, rounded, rounded_down
+from rtdtheory.analysis.certify.mean_dynamics import Dynamics
 from rtdtheory.analysis.certify.pieces import Pieces
+from rtdtheory.analysis.certify.short_fractions import rounded, rounded_down
 from rtdtheory.numerics.convex import sdp
 from rtdtheory.numerics.linalg.definite import GRID, all_definite, is_definite, on_grid, symmetric
 from rtdtheory.numerics.linalg.systems import product
 from rtdtheory.numerics.numbers import Array, as_floats, as_fractions, identity
 
-LEAST_MARGIN = 1e-9
+LEAST_MARGIN = 1e-9  # an SDP's margin below this may be the solver's error
+_DIGITS = (2, 4, 8, 16, 40)  # to which H is rounded, in turn
+_MARGIN_KEPT = 0.8  # the share of the margin that a rounding must keep, so that the rate is not spoilt
+_TYPICAL_CUTS = 20  # if an SDP on this many pieces is too large, the cutting planes are not begun
 
 
 class Candidate:
-    """A rational symmetric matrix on the coefficients, with what the checks need of it."""
+    """A rational symmetric matrix H on the coefficients, with what the checks need of it."""
 
     def __init__(self, dynamics: Dynamics, matrix: Array) -> None:
-        self.dynamics, self.matrix = dynamics, matrix
-        self.inner = product(dynamics.exact.basis.T, product(matrix, dynamics.exact.basis))  # Hₓ
-        self.gain = product(self.inner, dynamics.inverse_gram)  # K
+        basis = dynamics.exact.basis
+        self.dynamics = dynamics
+        self.matrix = matrix  # H
+        self.in_coordinates = product(basis.T, product(matrix, basis))  # Hₓ
+        self.gain = product(self.in_coordinates, dynamics.inverse_gram)  # K
 
-    def weights(self) -> tuple[Array, Array]:
+    @classmethod
+    def euclidean(cls, dynamics: Dynamics) -> "Candidate":
+        """Return H = I."""
+        return cls(dynamics, identity(len(dynamics.floats.basis), exact=True))
+
+    def gain_times_weights(self) -> tuple[Array, Array]:
         """Return KB with B rounded to the grid, and a multiple of I that covers what that does to any sym(KJ)."""
         dynamics = self.dynamics
-        short = as_fractions(on_grid(dynamics.exact_weights)) / GRID
-        reach = 2 * abs(dynamics.exact.psi[dynamics.live]).max() * abs(self.gain).max() * short.size * dynamics.rank
-        return self.gain @ short, identity(dynamics.rank, True) * reach / GRID
+        weights = as_fractions(on_grid(dynamics.exact_update_weights)) / GRID
+        # An entry of KB(Ψ − Y) has a term for each entry of B, and a norm is at most the rank times an entry.
+        largest_slope = 2 * abs(dynamics.exact.psi[dynamics.visited]).max()
+        error = largest_slope * abs(self.gain).max() * weights.size * dynamics.rank / GRID
+        return self.gain @ weights, error * identity(dynamics.rank, exact=True)
 
     def rate(self, forms: Array) -> Fraction | None:
         """Return a short ρ > 0 with form ⪰ ρHₓ for each form in floats, if there is one."""
         try:
-            factor = np.linalg.inv(np.linalg.cholesky(forms))
+            whitening = np.linalg.inv(np.linalg.cholesky(forms))
         except np.linalg.LinAlgError:
             return None
-        most = np.linalg.eigvalsh(factor @ as_floats(self.inner) @ np.swapaxes(factor, -1, -2)).max()
-        return rounded_down(1 / most) if most > 0 else None
+        whitened = whitening @ as_floats(self.in_coordinates) @ np.swapaxes(whitening, -1, -2)
+        greatest = np.linalg.eigvalsh(whitened).max()
+        return rounded_down(1 / greatest) if greatest > 0 else None
 
 
 class Lyapunov(NamedTuple):
+    """A matrix H and a rate ρ for which the claim was verified."""
+
     candidate: Candidate
     rate: Fraction
 
 
-def gains(dynamics: Dynamics) -> Array:
+def gain_basis(dynamics: Dynamics) -> Array:
     """Return a basis of the K for which KG is symmetric. It stays well scaled whatever units the features have."""
-    _, singular, axes = np.linalg.svd(dynamics.floats.basis, full_matrices=False)
-    sizes = singular**2
-    basis = sdp.symmetric_basis(dynamics.rank) * (sizes[:, None] / np.maximum.outer(sizes, sizes))
-    return axes.T @ basis @ axes
+    _, singular_values, axes = np.linalg.svd(dynamics.floats.basis, full_matrices=False)
+    sizes = singular_values**2  # the eigenvalues of G
+    on_axes = sdp.symmetric_basis(dynamics.rank) * (sizes[:, None] / np.maximum.outer(sizes, sizes))
+    return axes.T @ on_axes @ axes
 
 
-def candidates(dynamics: Dynamics, gain: Array, digits: tuple[int, ...] = (2, 4, 8, 16, 40)) -> Iterator[Candidate]:
-    """Yield the matrix H of a gain, rounded to more and more digits. It is I on directions that change no value."""
-    inverse = product(dynamics.inverse_gram, dynamics.exact.basis.T)
-    # Of the two sides of KG = GKᵀ, take each entry from the one that floats hold more accurately.
-    inner, sizes = product(as_fractions(gain), dynamics.exact.gram), as_floats(dynamics.exact.gram).diagonal()
-    inner = np.where(sizes[:, None] == sizes, symmetric(inner), np.where(sizes[:, None] > sizes, inner, inner.T))
-    matrix = product(inverse.T, product(inner, inverse))
-    matrix += identity(len(matrix), True) - product(dynamics.exact.basis, inverse)
+def roundings(dynamics: Dynamics, gain: Array, digits: tuple[int, ...] = _DIGITS) -> Iterator[Candidate]:
+    """Yield the matrix H of a gain, rounded to more and more digits."""
+    matrix = _matrix_of(dynamics, gain)
     scale = np.sqrt(abs(as_floats(matrix).diagonal()))
     for count in digits:
         dynamics.clock.check()
         yield Candidate(dynamics, rounded(matrix, count, np.outer(scale, scale)))
 
 
+def _matrix_of(dynamics: Dynamics, gain: Array) -> Array:
+    """Return the H of a gain, in fractions. It is I on directions that change no value."""
+    gram = dynamics.exact.gram
+    basis = dynamics.exact.basis
+    # Of the two sides of Hₓ = KG = GKᵀ, take each entry from the one that floats hold more accurately.
+    left_side = product(as_fractions(gain), gram)
+    sizes = as_floats(gram).diagonal()
+    more_accurate = np.where(sizes[:, None] > sizes, left_side, left_side.T)
+    in_coordinates = np.where(sizes[:, None] == sizes, symmetric(left_side), more_accurate)
+
+    to_coordinates = product(dynamics.inverse_gram, basis.T)
+    on_the_rest = identity(len(basis), exact=True) - product(basis, to_coordinates)
+    return product(to_coordinates.T, product(in_coordinates, to_coordinates)) + on_the_rest
+
+
 def common_gain(dynamics: Dynamics, jacobians: Array) -> Array | None:
     """Return a K with sym(KJ) definite for every J, by cutting planes. Its H may be indefinite."""
-    if not sdp.affordable(20, dynamics.rank):
+    if not sdp.affordable(_TYPICAL_CUTS, dynamics.rank):
         return None
-    basis, gain, active = gains(dynamics), np.eye(dynamics.rank), np.zeros(0, dtype=int)
+    basis = gain_basis(dynamics)
+    margins = _margins(np.eye(dynamics.rank), jacobians)
+    active = np.zeros(0, dtype=int)
     while True:
         dynamics.clock.check()
-        order = np.argsort(np.linalg.eigvalsh(symmetric(gain @ jacobians))[:, 0])
-        worst = order[~np.isin(order, active)]
-        active = np.concatenate([active, worst[:4], worst[4 : 4 + 200 : 50]])
-        terms = symmetric(basis @ jacobians[active, None])
-        terms = np.concatenate([np.broadcast_to(-np.eye(dynamics.rank), terms[:, :1].shape), terms], axis=1)
-        columns = np.broadcast_to(np.arange(len(basis) + 1), terms.shape[:2])
-        z = sdp.maximise_first([sdp.Inequalities(columns, terms)], boxed=len(basis), seconds=dynamics.clock.left)
-        gain = np.tensordot(z[1:], basis, axes=1)
-        if z[0] > LEAST_MARGIN and np.linalg.eigvalsh(symmetric(gain @ jacobians)).min() > z[0] / 2:
-            return gain
-        if z[0] <= LEAST_MARGIN or not len(worst) or not sdp.affordable(len(active), dynamics.rank):
-            dynamics.clock.check()
+        order = np.argsort(margins)
+        worst_first = order[~np.isin(order, active)]
+        # The four worst pieces are often alike, so four more come from further down the list.
+        active = np.concatenate([active, worst_first[:4], worst_first[4:204:50]])
+
+        gain, margin = _best_gain(dynamics, basis, jacobians[active])
+        if margin > LEAST_MARGIN:
+            margins = _margins(gain, jacobians)
+            if margins.min() > margin / 2:
+                return gain
+        if margin <= LEAST_MARGIN or not len(worst_first) or not sdp.affordable(len(active), dynamics.rank):
+            dynamics.clock.check()  # so that a solver that was cut short is reported as that
             return None
 
 
+def _margins(gain: Array, jacobians: Array) -> Array:
+    """Return the least eigenvalue of each sym(KJ)."""
+    return np.linalg.eigvalsh(symmetric(gain @ jacobians))[:, 0]
+
+
+def _best_gain(dynamics: Dynamics, basis: Array, jacobians: Array) -> tuple[Array, float]:
+    """Maximise m subject to sym(KJ) ⪰ mI for these J. The unknowns are m, and then K's coordinates in the basis."""
+    gain_terms = symmetric(basis @ jacobians[:, None])
+    margin_terms = np.broadcast_to(-np.eye(dynamics.rank), gain_terms[:, :1].shape)
+    terms = np.concatenate([margin_terms, gain_terms], axis=1)
+    unknowns = np.broadcast_to(np.arange(1 + len(basis)), terms.shape[:2])
+    solution = sdp.maximise_first([sdp.Inequalities(unknowns, terms)], boxed=len(basis), seconds=dynamics.clock.left)
+    return np.tensordot(solution[1:], basis, axes=1), solution[0]
+
+
 def holds_on_pieces(candidate: Candidate, pieces: Pieces, rate: Fraction) -> bool:
-    """Verify that sym(KJ) − rate·Hₓ is definite on every piece."""
-    dynamics, (weights, doubt) = candidate.dynamics, candidate.weights()
-    total = on_grid(symmetric(product(weights, dynamics.exact.psi)) - rate * candidate.inner - doubt)[None]
-    for state, own, choice in zip(dynamics.live, pieces.points, pieces.choices.T, strict=True):
+    """Verify that sym(KJ) − rate·Hₓ is definite on every piece, where KJ = KBΨ − KBY."""
+    dynamics = candidate.dynamics
+    weights, rounding = candidate.gain_times_weights()
+    shared = symmetric(product(weights, dynamics.exact.psi)) - rate * candidate.in_coordinates - rounding
+    forms = on_grid(shared)[None]
+    for state, maps, choice in zip(dynamics.visited, pieces.row_maps, pieces.choices.T, strict=True):
         dynamics.clock.check()
-        total = total - on_grid(symmetric(weights[:, state, None] * own[:, None, 1:]))[choice]
-    return all_definite(total, doubt=len(pieces.points) + 1)
+        row_terms = symmetric(weights[:, state, None] * maps[:, None, 1:])
+        forms = forms - on_grid(row_terms)[choice]
+    return all_definite(forms, doubt=len(pieces.row_maps) + 1)  # each term was put on the grid
 
 
 def contraction_on_pieces(dynamics: Dynamics, pieces: Pieces, jacobians: Array, gain: Array) -> Lyapunov | None:
-    return first_that_holds(dynamics, gain, jacobians, lambda own, rate: holds_on_pieces(own, pieces, rate))
-
-
-def first_that_holds(
-    dynamics: Dynamics, gain: Array, jacobians: Array, holds: Callable[[Candidate, Fraction], bool]
-) -> Lyapunov | None:
-    """Return the shortest rounding that keeps most of the margin and passes the exact check."""
-    margin = np.linalg.eigvalsh(symmetric(gain @ jacobians)).min()
-    for candidate in candidates(dynamics, gain):
+    """Return the shortest rounding of a gain's H that keeps most of the margin and passes the exact check."""
+    margin = _margins(gain, jacobians).min()
+    for candidate in roundings(dynamics, gain):
         forms = symmetric(as_floats(candidate.gain) @ jacobians)
-        if np.linalg.eigvalsh(forms).min() < 0.8 * margin or not is_definite(candidate.matrix):
+        if np.linalg.eigvalsh(forms).min() < _MARGIN_KEPT * margin or not is_definite(candidate.matrix):
             continue
-        if (rate := candidate.rate(forms)) is not None and holds(candidate, rate):
+        rate = candidate.rate(forms)
+        if rate is not None and holds_on_pieces(candidate, pieces, rate):
             return Lyapunov(candidate, rate)
     return None

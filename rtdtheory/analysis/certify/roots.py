@@ -7,43 +7,96 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdtheory.analysis.certify import local
-from rtdtheory.analysis.certify.mean_dynamics import MAX_PROVED_STATES, Clock, Dynamics
-from rtdtheory.analysis.certify.pieces import Pieces, all_pieces, row_points
+from rtdtheory.analysis.certify.local import Stability
+from rtdtheory.analysis.certify.mean_dynamics import MAX_PROVED_STATES, Dynamics
+from rtdtheory.analysis.certify.pieces import Pieces, row_maps, split_space
 from rtdtheory.analysis.certify.row_sets import MAX_VERTICES, RowSets
-from rtdtheory.equations.solution import Solution, solve
-from rtdtheory.errors import InputError, NotRationalError, TooLargeError
+from rtdtheory.analysis.certify.time_limit import read_clock
+from rtdtheory.equations.solution import Solution, projected_equation_number, solve
+from rtdtheory.errors import NotRationalError, TooLargeError
 from rtdtheory.numerics.convex.cones import Cone, whole
 from rtdtheory.numerics.linalg.systems import require_exact_size
-from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, as_kind, read_number
+from rtdtheory.numerics.numbers import Array, Number, NumberLike, as_floats, as_kind
 from rtdtheory.problem import Problem, conditions, require_problem
+
+_SINGULAR = 1e-8  # floats do not solve a piece whose least singular value is below this share of J's terms
+_GENEROUS_ROUNDING = 1e-10  # over 100,000 times the relative error of a float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ListedSolution(Solution):
-    """A solution with its stability under the mean dynamics."""
+    """A solution with its stability under the mean dynamics. It also has every attribute of a `Solution`.
 
-    stability: str  # "stable" (it attracts what is near), "unstable", or "unknown" if neither was shown
-    on_kink: bool | None  # None where stability was settled without looking
-    continuum: bool  # it stands for a whole polyhedron of solutions, and lies inside it
-    vertices: Array | None = None  # that polyhedron is their hull,
-    directions: Array | None = None  # plus any positive multiples of these
+    Attributes
+    ----------
+    stability : {"stable", "unstable", "unknown"}
+        "stable" means that it attracts what is near, and "unknown" that neither was shown.
+    on_kink : bool or None
+        Whether several pieces of Ū meet there. None where stability was settled without looking.
+    continuum : bool
+        Whether it stands for a whole polyhedron of solutions, and lies inside it.
+    vertices, directions : ndarray or None
+        That polyhedron is the hull of the vertices, plus any positive multiples of the directions.
+    """
+
+    stability: Stability
+    on_kink: bool | None
+    continuum: bool
+    vertices: Array | None = None
+    directions: Array | None = None
 
 
 class _Roots(NamedTuple):
-    """The solutions in one piece."""
+    """The solutions in one piece: the hull of the vertices, plus any positive multiples of the directions."""
 
     vertices: tuple[tuple[Fraction, ...], ...]
     directions: tuple[tuple[Fraction, ...], ...]
 
+    def is_face_of(self, other: "_Roots") -> bool:
+        if self == other:
+            return False
+        return set(self.vertices) <= set(other.vertices) and set(self.directions) <= set(other.directions)
+
 
 def all_solutions(problem: Problem, *, time_limit: NumberLike = 60) -> list[ListedSolution]:
-    """Return every solution of a small problem with a polyhedral measure, exactly. The list may be empty."""
+    """List every solution of a small problem exactly, each with its stability.
+
+    Outside the paper's conditions the projected equation may have no solution, several, or a continuum.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its measure must have rational values. Outside the paper's conditions it may have up to 120 states.
+    time_limit : number
+        In seconds.
+
+    Returns
+    -------
+    list of ListedSolution
+        In order of their coefficients. An empty list proves that there is no solution.
+
+    Raises
+    ------
+    TooLargeError
+        If the problem has too many states or pieces, or the time runs out.
+
+    Examples
+    --------
+    >>> problem = rt.Problem(rt.Chain([[0.5, 0.5]] * 2, cost=-1), rt.WorstCase(), [1, 2], discount=0.9)
+    >>> for solution in rt.all_solutions(problem):
+    ...     print(*solution.coefficients, solution.stability)
+    -30/23 stable
+    15/2 unstable
+    """
     require_exact_size(len(require_problem(problem).chain.states))
-    clock, standing = read_clock(time_limit), conditions(problem, exact=True)
-    if standing.margin is not None and len(problem.chain.graph.closed_classes) == 1:
-        return [labelled(solve(problem, exact=True), "stable", None)]
-    if problem.features is None and problem.weights is None and len(problem.chain.graph.closed_classes) > 1:
-        return [labelled(solve(problem, exact=True), "unknown", None)]
+    clock = read_clock(time_limit)
+    paper_conditions = conditions(problem, exact=True)
+    closed_classes = len(problem.chain.graph.closed_classes)
+    if paper_conditions.margin is not None and closed_classes == 1:
+        return [_labelled(solve(problem, exact=True), "stable", on_kink=None)]
+    if problem.features is None and problem.weights is None and closed_classes > 1:  # no q, so no mean dynamics
+        return [_labelled(solve(problem, exact=True), "unknown", on_kink=None)]
+
     dynamics = Dynamics(problem, clock)
     if not dynamics.provable:
         raise TooLargeError(
@@ -52,118 +105,132 @@ def all_solutions(problem: Problem, *, time_limit: NumberLike = 60) -> list[List
     sets = RowSets(dynamics)
     if not sets.exact:
         raise NotRationalError(f"{problem.risk} has no rational values, so its solutions cannot be listed. Use solve.")
-    if dynamics.one_solution:
-        return [the_only_solution(dynamics, sets)]
-    if (points := row_points(dynamics, sets)) is None:
+    if dynamics.has_one_solution:
+        return [first_solution(dynamics, sets)]
+    maps = row_maps(dynamics, sets)
+    if maps is None:
         raise TooLargeError(f"A row's envelope has more than {MAX_VERTICES} vertices that matter. Use solve.")
-    return listed_solutions(dynamics, sets, all_pieces(points, clock))
+    return solutions_on_pieces(dynamics, split_space(maps, clock))
 
 
-def read_clock(time_limit: NumberLike) -> Clock:
-    if (seconds := float(read_number(time_limit, "time_limit"))) <= 0:
-        raise InputError(f"time_limit={time_limit} must be a number of seconds above 0.")
-    return Clock(seconds)
-
-
-def labelled(solution: Solution, stability: str, on_kink: bool | None) -> ListedSolution:
+def _labelled(solution: Solution, stability: Stability, *, on_kink: bool | None) -> ListedSolution:
     given = {field.name: getattr(solution, field.name) for field in fields(solution)}
     return ListedSolution(**given, stability=stability, on_kink=on_kink, continuum=False)
 
 
-def the_only_solution(dynamics: Dynamics, sets: RowSets) -> ListedSolution:
+def first_solution(dynamics: Dynamics, sets: RowSets) -> ListedSolution:
     """Label what `solve` finds. It is the only solution if the features can take any values."""
     solution = solve(dynamics.problem, exact=sets.exact)
     x = dynamics.coordinates(solution.coefficients)
-    kink = local.lone_piece(dynamics, x) is None
-    return labelled(
-        solution, *local.stability(dynamics, x, row_points(dynamics, sets) if kink and sets.exact else None)
-    )
+    around = local.affine_neighbourhood(dynamics, x)
+    if around is not None:
+        return _labelled(solution, local.stability_inside(dynamics, x, around), on_kink=False)
+    maps = row_maps(dynamics, sets) if sets.exact else None  # floats cannot tell which pieces meet
+    return _labelled(solution, local.stability_on_kink(dynamics, x, maps), on_kink=True)
 
 
-def listed_solutions(dynamics: Dynamics, sets: RowSets, pieces: Pieces) -> list[ListedSolution]:
-    found = dict.fromkeys(filter(None, (_solve_piece(dynamics, pieces, k) for k in _worth_solving(dynamics, pieces))))
+def solutions_on_pieces(dynamics: Dynamics, pieces: Pieces) -> list[ListedSolution]:
+    """Return every solution, given every piece."""
+    by_piece = [_solve_piece(dynamics, pieces, piece) for piece in _worth_solving(dynamics, pieces)]
+    distinct = list(dict.fromkeys(roots for roots in by_piece if roots is not None))
     # A piece also finds the edges of its neighbours' solution sets.
-    whole_sets = [
-        roots
-        for roots in found
-        if not any(
-            other != roots and all(set(a) <= set(b) for a, b in zip(roots, other, strict=True)) for other in found
-        )
-    ]
-    listed = [_describe(dynamics, sets, pieces, roots, alone=len(whole_sets) == 1) for roots in whole_sets]
-    return sorted(listed, key=lambda solution: solution.coefficients.tolist())
+    maximal = [roots for roots in distinct if not any(roots.is_face_of(other) for other in distinct)]
+    solutions = [_as_solution(dynamics, pieces, roots, alone=len(maximal) == 1) for roots in maximal]
+    return sorted(solutions, key=lambda solution: solution.coefficients.tolist())
 
 
-def rough_roots(dynamics: Dynamics, pieces: Pieces) -> tuple[Array, Array]:
+def float_roots(dynamics: Dynamics, pieces: Pieces) -> tuple[Array, Array]:
     """Return the zero of each piece's affine map in floats, and a generous bound on its error (NaN if singular)."""
-    jacobians, constants = pieces.affine_maps(dynamics)
-    terms = abs(dynamics.weights).sum(axis=1).max() * np.array(
-        [abs(dynamics.floats.psi).max(), abs(dynamics.floats.lifted[:, 0]).max()]
-    )
-    least = np.linalg.svd(jacobians, compute_uv=False)[:, -1]
-    regular = least > 1e-8 * terms[0]
+    jacobians, constants = pieces.linearise(dynamics)
+    # The sizes of the terms that were summed to give J and b.
+    weights_norm = abs(dynamics.update_weights).sum(axis=1).max()
+    jacobian_size = weights_norm * abs(dynamics.floats.psi).max()
+    constant_size = weights_norm * abs(dynamics.floats.arrays.outcomes.cost).max()
+
+    least_singular_values = np.linalg.svd(jacobians, compute_uv=False)[:, -1]
+    regular = least_singular_values > _SINGULAR * jacobian_size
     roots = np.full(constants.shape, np.nan)
     roots[regular] = np.linalg.solve(jacobians[regular], constants[regular, :, None])[:, :, 0]
-    return roots, 1e-10 * (terms[0] * np.linalg.norm(roots, axis=1) + terms[1]) / np.where(regular, least, np.nan)
+
+    residuals = _GENEROUS_ROUNDING * (jacobian_size * np.linalg.norm(roots, axis=1) + constant_size)
+    return roots, residuals / np.where(regular, least_singular_values, np.nan)
 
 
 def _worth_solving(dynamics: Dynamics, pieces: Pieces) -> list[int]:
     """Leave out the pieces whose zero lies outside them by 100,000 times what rounding could explain."""
-    roots, error = rough_roots(dynamics, pieces)
+    roots, errors = float_roots(dynamics, pieces)
     outside = np.zeros(len(pieces), dtype=bool)
-    for own, choice in zip(pieces.points, pieces.choices.T, strict=True):
-        moves = as_floats(own - own[0])
-        values = moves[:, 0] + roots @ moves[:, 1:].T
-        doubt = 2 * error * abs(moves[:, 1:]).sum(axis=1).max() + 1e-10 * abs(moves[:, 0]).max()
-        outside |= values.max(axis=1) - values[np.arange(len(pieces)), choice] > doubt
+    for maps, choice in zip(pieces.row_maps, pieces.choices.T, strict=True):
+        relative = as_floats(maps - maps[0])
+        costs = relative[:, 0]
+        slopes = relative[:, 1:]
+        values = costs + roots @ slopes.T  # [piece, map]
+        beaten_by = values.max(axis=1) - values[np.arange(len(pieces)), choice]
+        rounding = 2 * errors * abs(slopes).sum(axis=1).max() + _GENEROUS_ROUNDING * abs(costs).max()
+        outside |= beaten_by > rounding  # never for a singular piece, whose numbers are NaN
     return np.flatnonzero(~outside).tolist()
 
 
 def _solve_piece(dynamics: Dynamics, pieces: Pieces, piece: int) -> _Roots | None:
+    """Cut the piece's cone by each of its equations, in integers."""
     dynamics.clock.check()
-    chosen, cone = pieces.chosen(piece), pieces.cones[piece]
-    difference = np.column_stack([-chosen[:, 0], dynamics.exact.psi[dynamics.live] - chosen[:, 1:]])
-    for equation in dynamics.exact_weights[:, dynamics.live] @ difference:
+    maps = pieces.chosen_maps(piece)
+    # Each row's temporal difference, as a map of (1, x).
+    differences = np.column_stack([-maps[:, 0], dynamics.exact.psi[dynamics.visited] - maps[:, 1:]])
+    cone = pieces.cones[piece]
+    for equation in dynamics.exact_update_weights[:, dynamics.visited] @ differences:
         cone = cone.on_plane(whole([equation])[0])
     return _as_roots(cone)
 
 
 def _as_roots(cone: Cone) -> _Roots | None:
+    """Read a cone of (t, t·x). A ray with t > 0 is a vertex, and one with t = 0 is a direction."""
     vertices = [tuple(Fraction(x, ray[0]) for x in ray[1:]) for ray in cone.rays if ray[0]]
-    endless = [
-        *(ray for ray in cone.rays if not ray[0]),
-        *cone.lines,
-        *(tuple(-x for x in line) for line in cone.lines),
-    ]
+    if not vertices:
+        return None
+    endless = [ray for ray in cone.rays if not ray[0]]
+    for line in cone.lines:
+        endless += [line, tuple(-x for x in line)]
     directions = [tuple(Fraction(x, max(map(abs, ray))) for x in ray[1:]) for ray in endless]
-    return _Roots(tuple(sorted(vertices)), tuple(sorted(directions))) if vertices else None
+    return _Roots(tuple(sorted(vertices)), tuple(sorted(directions)))
 
 
-def _describe(dynamics: Dynamics, sets: RowSets, pieces: Pieces, roots: _Roots, *, alone: bool) -> ListedSolution:
-    vertices, directions = (np.array(part, dtype=object).reshape(-1, dynamics.rank) for part in roots)
-    x, continuum = vertices.sum(axis=0) / len(vertices) + directions.sum(axis=0), len(vertices) + len(directions) > 1
-    stability, kink = local.stability(dynamics, x, pieces.points)
-    standing, basis = conditions(dynamics.problem, sets.exact), dynamics.exact.basis
-    remark = ["The solutions form a continuum: this is one point of it."] * continuum
+def _as_solution(dynamics: Dynamics, pieces: Pieces, roots: _Roots, *, alone: bool) -> ListedSolution:
+    exact = dynamics.has_exact_values
+    vertices = np.array(roots.vertices, dtype=object).reshape(-1, dynamics.rank)
+    directions = np.array(roots.directions, dtype=object).reshape(-1, dynamics.rank)
+    continuum = len(vertices) + len(directions) > 1
+    x = vertices.sum(axis=0) / len(vertices) + directions.sum(axis=0)  # inside the set
+
+    around = local.affine_neighbourhood(dynamics, x)
+    if around is None:
+        stability = local.stability_on_kink(dynamics, x, pieces.row_maps)
+    else:
+        stability = local.stability_inside(dynamics, x, around)
+
+    residual: Number = Fraction(0)
+    if not exact:
+        residual = float(np.linalg.norm(dynamics.update_weights @ dynamics.floats.differences(as_floats(x))))
+
+    paper_conditions = conditions(dynamics.problem, exact)
+    notes = list(paper_conditions.notes)
+    if continuum:
+        notes.append("The solutions form a continuum: this is one point of it.")
+    basis = dynamics.exact.basis
     return ListedSolution(
-        coefficients=as_kind(basis @ x, sets.exact),
-        values=as_kind(dynamics.exact.psi @ x, sets.exact),
-        states=dynamics.problem.chain.states,
-        residual=Fraction(0) if sets.exact else _residual(dynamics, as_floats(x)),
-        status="exact" if sets.exact else "converged",
-        equation="(41)" if dynamics.problem.trace_decay else "(6)",
+        coefficients=as_kind(basis @ x, exact),
+        values=as_kind(dynamics.exact.psi @ x, exact),
+        states=dynamics.states,
+        residual=residual,
+        status="exact" if exact else "converged",
+        equation=projected_equation_number(dynamics.floats.arrays),
         unique=alone and not continuum,
-        error_bound=Fraction(0) if sets.exact else None,
-        conditions=standing,
-        notes=(*standing.notes, *remark),
+        error_bound=Fraction(0) if exact else None,
+        conditions=paper_conditions,
+        notes=tuple(notes),
         stability=stability,
-        on_kink=kink,
+        on_kink=around is None,
         continuum=continuum,
-        vertices=as_kind(vertices @ basis.T, sets.exact) if continuum else None,
-        directions=as_kind(directions @ basis.T, sets.exact) if continuum else None,
+        vertices=as_kind(vertices @ basis.T, exact) if continuum else None,
+        directions=as_kind(directions @ basis.T, exact) if continuum else None,
     )
-
-
-def _residual(dynamics: Dynamics, x: Array) -> float:
-    frame = dynamics.floats
-    return float(np.linalg.norm(dynamics.weights @ (frame.psi @ x - frame.rows.values(frame.costs(x)))))

@@ -33,7 +33,7 @@ class Solutions:
 
     @cached_property
     def _equation(self) -> ProjectedEquation:
-        return ProjectedEquation(self._problem, exact=False)
+        return ProjectedEquation(self._problem.arrays())
 
     def _search_from(self, x: Array) -> None:
         field = self._setting.field

@@ -12,8 +12,10 @@ import rtdtheory as rt
 from proofs_checks import oracles
 from proofs_checks.certificate import check
 from rtdtheory.analysis.certify import descriptions, relaxation
-from rtdtheory.analysis.certify.mean_dynamics import Clock, Dynamics
-from rtdtheory.analysis.certify.proof_search import Search
+from rtdtheory.analysis.certify.mean_dynamics import Dynamics
+from rtdtheory.analysis.certify.pieces import list_pieces
+from rtdtheory.analysis.certify.row_sets import RowSets
+from rtdtheory.analysis.certify.time_limit import Clock
 from tests.analysis.verify.test_verify import FOUR, QUARTER_MEAN
 from tests.problems import PAPER, chain_of, each_measure, rational_row, rational_rows, two_states
 from tests.risk.user.test_user_measures import POLYHEDRAL
@@ -157,15 +159,17 @@ def test_all_solutions_against_brute_force():
 @pytest.mark.parametrize("columns", [2, 3])
 def test_no_piece_is_missing_or_made_up(columns):
     problem = small_problem(1, states=4, risk=PAPER.base, columns=columns)
-    search = Search(Dynamics(problem, Clock(60)))
-    basis, rng = search.dynamics.exact.basis, np.random.default_rng(0)
+    dynamics = Dynamics(problem, Clock(60))
+    pieces = list_pieces(dynamics, RowSets(dynamics))
+    basis = dynamics.exact.basis
+    rng = np.random.default_rng(0)
 
     def signs(r):
         v = problem.features @ np.array(r, float)
         costs = [[(p, c + 0.95 * v[j]) for p, j, c, _ in problem.chain.outcomes(state)] for state in range(4)]
         return tuple(x > sum(p * y for p, y in row) for row in costs for _, x in row)
 
-    listed = [signs(basis @ search.pieces.inside(piece)) for piece in range(len(search.pieces))]
+    listed = [signs(basis @ pieces.inside(piece)) for piece in range(len(pieces))]
     sampled = {signs(10 ** rng.uniform(-1, 3) * rng.normal(size=columns)) for _ in range(3000)}
     assert len(set(listed)) == len(listed) >= len(sampled) > columns and sampled <= set(listed)
 

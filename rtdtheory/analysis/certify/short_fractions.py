@@ -1,0 +1,31 @@
+"""Round floats to fractions of few digits, which keep the exact checks quick and a certificate legible."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from rtdtheory.numerics.numbers import Array, as_fraction
+
+_SAFETY = 0.999  # far more room than the rounding of floats needs
+
+
+def rounded(array: Array, digits: int, scale: Array | float) -> Array:
+    """Return rationals with so many decimal digits, counted from the size `scale`."""
+    sizes = np.broadcast_to(scale, array.shape).ravel().tolist()
+    entries = []
+    for entry, size in zip(array.ravel().tolist(), sizes, strict=True):
+        unit = _last_place(size or 1, digits)
+        entries.append(round(as_fraction(entry) / unit) * unit)
+    return np.array(entries, dtype=object).reshape(array.shape)
+
+
+def rounded_down(number: float) -> Fraction:
+    """Return a rational of three digits just below a positive float, so that it survives an exact check."""
+    unit = _last_place(number, digits=3)
+    return math.floor(as_fraction(_SAFETY * float(number)) / unit) * unit
+
+
+def _last_place(size: float, digits: int) -> Fraction:
+    """Return the worth of the last digit, when a number of this size is written with so many."""
+    return Fraction(10) ** (math.floor(math.log10(size)) + 1 - digits)
