@@ -9,7 +9,7 @@ sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
 project = "rtdtheory"
 release = rtdtheory.__version__
-extensions = ["sphinx.ext.autodoc", "myst_nb", "manual_math", "manual_api"]
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.napoleon", "myst_nb", "manual_math", "manual_api"]
 exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 
 myst_enable_extensions = ["dollarmath"]
@@ -27,7 +27,11 @@ nb_merge_streams = True
 
 default_role = "literal"
 highlight_language = "none"
-autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_inherit_docstrings = False  # a hook is described once, on RiskMeasure
+autodoc_typehints = "none"  # the docstrings give the types in words
+napoleon_google_docstring = False
+napoleon_use_ivar = True  # a result's attributes as one list
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

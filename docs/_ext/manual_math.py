@@ -2,6 +2,9 @@
 
 latex2mathml passes most mistakes through in silence, and writes some MathML that Chromium does not draw. This module
 warns of the first and rewrites the second.
+
+KaTeX cannot take its place. sphinxcontrib-katex fetches its style sheet and fonts from the network, and needs Node to
+find a bad formula during the build. Its plain MathML needs neither, but has the same faults in Chromium.
 """
 
 import html
@@ -52,7 +55,11 @@ def mathml(tex, *, block):
 def _require_well_formed(tex):
     depth = 0
     for character in re.sub(r"\\.", "", tex):
-        if (depth := depth + (character == "{") - (character == "}")) < 0:
+        if character == "{":
+            depth += 1
+        elif character == "}":
+            depth -= 1
+        if depth < 0:
             break
     if depth:
         raise ValueError("the braces do not match")
@@ -72,14 +79,11 @@ def _require_understood(element):
 def _adapt(element, block):
     if element.tag in ("mo", "mi") and element.text:
         _adapt_symbol(element)
-    if (variant := _VARIANTS.get(element.get("mathvariant"))) and element.text:
+    variant = _VARIANTS.get(element.get("mathvariant"))
+    if variant and element.text:
         element.text = "".join(_styled(character, variant) for character in element.text)
-    if element.tag == "mover" and element[-1].text in ("¯", "―"):  # as an accent, the bar merges with a capital
-        element.tag, element.attrib = "mrow", {"class": "bar"}
-        element.remove(element[-1])
-    if element.tag == "mover" and element[-1].text in _ACCENTS:
-        element.set("accent", "true")
-        element[-1].text, element[-1].attrib = _ACCENTS[element[-1].text], {"stretchy": "false"}
+    if element.tag == "mover":
+        _adapt_accent(element)
     if element.tag in ("msub", "msup", "msubsup") and len(element) and element[0].get("minsize"):
         group = element.makeelement("mrow", {})  # a bracket that bears a script would not stretch
         group.extend([element[0], element.makeelement("mi", {})])
@@ -89,10 +93,27 @@ def _adapt(element, block):
         element[0].set("movablelimits", "true")
     if element.tag == "mtable" and element.get("displaystyle"):
         element.set("class", "aligned")
-    for before, sign in zip([None, *element], element, strict=False):
-        if sign.text == "−" and element.tag in ("mrow", "mtd") and (before is None or _expects_a_term(before)):
-            sign.set("form", "prefix")
+    if element.tag in ("mrow", "mtd"):
+        _mark_unary_minus(element)
     _group_matrices(element)
+
+
+def _adapt_accent(element):
+    accent = element[-1]
+    if accent.text in ("¯", "―"):  # as an accent, the bar merges with a capital
+        element.tag = "mrow"
+        element.attrib = {"class": "bar"}
+        element.remove(accent)
+    elif accent.text in _ACCENTS:
+        element.set("accent", "true")
+        accent.text = _ACCENTS[accent.text]
+        accent.attrib = {"stretchy": "false"}
+
+
+def _mark_unary_minus(row):
+    for before, sign in zip([None, *row], row, strict=False):
+        if sign.text == "−" and (before is None or _expects_a_term(before)):
+            sign.set("form", "prefix")
 
 
 def _adapt_symbol(element):
@@ -134,13 +155,16 @@ def _group_matrices(row):
 
 
 def _write(translator, node):
-    block, tex = isinstance(node, nodes.math_block), node.astext().strip()
+    block = isinstance(node, nodes.math_block)
+    tex = node.astext().strip()
     try:
         written = mathml(tex, block=block)
     except ValueError as error:
         logging.getLogger(__name__).warning(f"Bad formula ({error}): {tex}", location=node)
         written = f"<code>{html.escape(tex)}</code>"
-    translator.body.append(f"{translator.starttag(node, 'div', CLASS='math')}{written}</div>" if block else written)
+    if block:
+        written = translator.starttag(node, "div", CLASS="math") + written + "</div>"
+    translator.body.append(written)
     raise nodes.SkipNode
 
 

@@ -27,6 +27,7 @@ def test_there_are_six_lessons_and_the_index_lists_them():
     assert listed == [lesson.name for lesson in LESSONS]
 
 
+@pytest.mark.slow
 @each_lesson
 def test_a_lesson_runs_cleanly_and_draws(lesson, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # it would displace the kernel's inline figures
@@ -42,10 +43,13 @@ def test_a_lesson_runs_cleanly_and_draws(lesson, tmp_path, monkeypatch):
 
 @each_lesson
 def test_each_exercise_has_a_solution_that_is_asserted(lesson):
-    text = "\n".join(
-        cell.source if cell.cell_type == "markdown" else "<asserted>" * ("assert " in cell.source)
-        for cell in read(lesson).cells
-    )
+    parts = []
+    for cell in read(lesson).cells:
+        if cell.cell_type == "markdown":
+            parts.append(cell.source)
+        elif "assert " in cell.source:
+            parts.append("<asserted>")
+    text = "\n".join([*parts, ""])
     exercises, solutions = text.split("\n## Exercises\n")[1].split("\n## Solutions\n")
     assert re.findall(r"^### Exercise (\d+)$", exercises, re.MULTILINE) == ["1", "2", "3"]
     assert re.findall(r"^### Solution (\d+)$", solutions, re.MULTILINE) == ["1", "2", "3"]

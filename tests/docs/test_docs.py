@@ -20,6 +20,7 @@ from tests import catalogue_page
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "docs" / "course" / "README.md"]
+QUICK_PAGES = {"models.md", "files.md"}
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?^```(\S*)[^\n]*\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 MY_FILE = "import rtdtheory as rt\nmine = rt.from_distortion(lambda u: u * (2 - u))\n"
 SHORT_STUDY = ["--stages", "10", "--replications", "2", "--trajectories", "2", "--workers", "1"]
@@ -57,17 +58,25 @@ def run_line(line):
             pytest.fail(f"No test runs this line: {line}")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text(encoding="utf-8")], ids=name)
+def pages_with_snippets():
+    for page in PAGES:
+        if "```" in page.read_text(encoding="utf-8"):
+            yield pytest.param(page, id=name(page), marks=[] if page.name in QUICK_PAGES else [pytest.mark.slow])
+
+
+@pytest.mark.parametrize("page", list(pages_with_snippets()))
 def test_snippets(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rt.save(rt.examples.garnet(5, 2, 3), "model.csv")
     Path("my_file.py").write_text(MY_FILE)
-    namespace, printed = {"__name__": "docs"}, []
+    namespace = {"__name__": "docs"}
+    printed = []
     for file, language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
         promised = []
         if file:
             Path(file).write_text(block, encoding="utf-8")
-            (rt.fleet.load if "vehicles" in block else rt.load)(file)
+            load = rt.fleet.load if "vehicles" in block else rt.load
+            load(file)
         elif language == "python":
             exec(block, namespace)
             promised = re.findall(r"^\s*print\(.*\)\s+# (.*)$", block, re.MULTILINE)

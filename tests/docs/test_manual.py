@@ -1,6 +1,5 @@
 """The manual's site builds offline and in full, and its two maps match the paper and the folders."""
 
-import dataclasses
 import inspect
 import json
 import re
@@ -9,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import typing
 from collections import Counter
 from functools import reduce
 from html.parser import HTMLParser
@@ -19,7 +19,7 @@ import pytest
 
 import proofs_checks as pc
 import rtdtheory as rt
-from rtdtheory.results import Result
+from tests.docs.public_names import CLASSES, NAMES, is_built_by_users, public_fields
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -39,7 +39,12 @@ class Page(HTMLParser):
 
     def __init__(self, path):
         super().__init__()
-        self.ids, self.links, self.resources, self.prose, self.open, self.formulas = set(), [], [], "", Counter(), 0
+        self.ids = set()
+        self.links = []
+        self.resources = []
+        self.prose = ""
+        self.open = Counter()
+        self.formulas = 0
         self.source = path.read_text(encoding="utf-8")
         self.feed(self.source)
 
@@ -90,6 +95,7 @@ def written(source):
     return re.sub(r"```.*?```|`[^`]*`", "", text, flags=re.DOTALL)
 
 
+@pytest.mark.slow
 def test_every_page_is_in_the_contents_and_the_first_is_the_readme(site, pages):
     index = pages[site / "index.html"]
     wanted = {built(site, source).relative_to(site).as_posix() for source in SOURCES} - {"index.html"}
@@ -99,6 +105,7 @@ def test_every_page_is_in_the_contents_and_the_first_is_the_readme(site, pages):
     assert list(site.parent.iterdir()) == [site]
 
 
+@pytest.mark.slow
 def test_every_formula_is_rendered(site, pages):
     for source in SOURCES:
         page = pages[built(site, source)]
@@ -107,6 +114,7 @@ def test_every_formula_is_rendered(site, pages):
     assert min(pages[site / name].formulas for name in ("chi-square.html", "paper.html")) > 20
 
 
+@pytest.mark.slow
 def test_nothing_is_loaded_from_elsewhere_and_every_link_leads_somewhere(site, pages):
     for path, page in pages.items():
         assert [url for url in page.resources if urlsplit(url).netloc] == [], path
@@ -122,28 +130,42 @@ def test_nothing_is_loaded_from_elsewhere_and_every_link_leads_somewhere(site, p
     assert re.findall(r"""(?:url\(|@import)\s*["']?(?:https?:)?//.{0,60}""", "".join(styles)) == []
 
 
-def public_names(name, module):
-    for key in module.__all__:
-        value = getattr(module, key)
-        yield from public_names(f"{name}.{key}", value) if inspect.ismodule(value) else [f"{name}.{key}"]
-
-
 def descendants(cls):
     return [found for child in cls.__subclasses__() for found in (child, *descendants(child))]
 
 
+def test_every_result_and_every_error_is_exported():
+    results = [cls for cls in descendants(rt.Result) if not cls.__module__.startswith("tests")]
+    held = [part for cls in CLASSES.values() if not is_built_by_users(cls) for part in records_in(cls)]
+    errors = [value for value in vars(rt.errors).values() if inspect.isclass(value)]
+    assert rt.Witness in held and rt.TooLargeError in errors
+    assert {*results, *held, *errors} - set(CLASSES.values()) == set()
+
+
+def records_in(cls):
+    """List the dataclasses and named tuples that the types of a record's public fields name."""
+    hints = typing.get_type_hints(cls) if public_fields(cls) else {}
+    pending = [hints[name] for name in public_fields(cls)]
+    found = []
+    while pending:
+        hint = pending.pop()
+        pending += typing.get_args(hint)
+        if inspect.isclass(hint) and public_fields(hint):
+            found.append(hint)
+    return found
+
+
+@pytest.mark.slow
 def test_the_reference_has_every_public_name_and_every_field_of_a_result(site, pages):
     page = pages[site / "api.html"]
-    names = {*public_names("rtdtheory", rt), *public_names("proofs_checks", pc)}
-    assert {"rtdtheory.examples.gallery.load", "proofs_checks.strategies.rows"} < names
-    fields = {
-        f"{cls.__module__}.{cls.__name__}.{field.name}"
-        for cls in descendants(Result)
-        for field in dataclasses.fields(cls)
-        if field.name in cls.__annotations__ and field.name[0] != "_" and not cls.__module__.startswith("tests")
-    }
-    assert "rtdtheory.risk.kappa.coefficient.Kappa.upward" in fields and "κ⁺ = max μ_j/p_j − 1" in page.prose
-    assert (names | fields | {"rtdtheory.Chain.stationary", "rtdtheory.RiskMeasure.value"}) - page.ids == set()
+    assert {"rtdtheory.examples.gallery.load", "proofs_checks.strategies.rows"} < set(NAMES)
+    assert {*NAMES, "rtdtheory.Chain.stationary", "rtdtheory.RiskMeasure.value"} - page.ids == set()
+    for name, cls in CLASSES.items():
+        if not is_built_by_users(cls):
+            entry = page.source.partition(f' id="{name}"')[2].partition('<dl class="py ')[0]
+            shown = re.findall(r"\w+", " ".join(re.findall(r"<strong>(.*?)</strong>", entry)))
+            assert {*public_fields(cls)} & {*cls.__annotations__} <= {*shown}, name
+    assert "max μ_j/p_j − 1" in page.prose
     assert [entry for entry in page.ids if "._" in str(entry)] == []
     assert re.findall(r"\b_\w\w+|rtdtheory\.(?:risk|analysis|equations|learning|numerics)\b", page.prose) == []
 
@@ -171,11 +193,13 @@ def small_site(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_bad_formula_fails_the_build(small_site):
     done = small_site("index.md", "# Title\n\n$\\alpha$ and $\\alfa$\n")
     assert done.returncode and done.stderr.count("Bad formula") == 1
 
 
+@pytest.mark.slow
 def test_the_build_runs_a_lesson_and_fails_with_it(small_site):
     cell = {"cell_type": "code", "id": "a", "metadata": {}, "execution_count": None, "outputs": [], "source": "1 / 0"}
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
