@@ -25,6 +25,7 @@ _RECORD = 1.01
 # Both are shares of the size of the point.
 _LONGEST_MOVE = 0.4  # so that a step passes through few pieces
 _ERROR_PER_STEP = 1e-3
+_LEAST_SIZE = 1e-3  # of the start: a smaller point counts as this large, so that a path can pass through 0
 _LONGEST_STEP = 1e15  # times the fastest time scale; no run lasts so long
 
 
@@ -102,11 +103,12 @@ def _path(field: MeanField, x: Array) -> Iterator[tuple[float, Array]]:
     damping can pass for the real one.
     """
     time = 0.0
+    least_size = _LEAST_SIZE * np.linalg.norm(x)
     first = step = 0.01 / field.gains.max()
     velocity = -field.gains * field.mean_update(x)
     slope = -field.gains[:, None] * field.jacobian(field.slopes(x))
     while first / _LONGEST_STEP < step < first * _LONGEST_STEP:
-        size = np.linalg.norm(x)
+        size = max(np.linalg.norm(x), least_size)
         integral = _integral_of_exponential(slope, step)
         move = integral @ velocity
         accepted = bool(np.linalg.norm(move) <= _LONGEST_MOVE * size)
