@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rtdtheory.analysis.forecast.field import MeanField
-from rtdtheory.analysis.forecast.outlook import HORIZONS, Outlook, averaged_steps
+from rtdtheory.analysis.forecast.horizons import HORIZONS
+from rtdtheory.analysis.forecast.outlook import Outlook
 from rtdtheory.numerics.numbers import Array, show
 
 Cause = Literal[
@@ -42,10 +43,10 @@ _ONLY_NOISE = Bottleneck(
 
 
 def bottleneck(outlook: Outlook) -> Bottleneck:
-    horizon = outlook.horizon_needed(outlook.schedule)
+    horizon = outlook.best_plan.horizon_needed
     noisy = outlook.noise_horizon > HORIZONS[0]
     noise_bound = noisy and horizon <= _NOISE_BOUND * outlook.noise_horizon
-    norm = int(np.argmax(outlook.radius.at(averaged_steps(horizon)) / outlook.tolerance))
+    norm = int(np.argmax(outlook.best_plan.radius(horizon) / outlook.tolerance))
 
     causes = _causes_of_noise(outlook, norm) if noise_bound else _causes_of_transient(outlook)
     if noisy and horizon <= _NOISE_MATTERS * outlook.noise_horizon:

@@ -1,13 +1,13 @@
 """What the runs of `verify` should show at each length, and the step sizes that let them decide soonest."""
 
-from bisect import bisect_left
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from rtdtheory.analysis.forecast.bias import StepSizeBias
 from rtdtheory.analysis.forecast.field import MeanField
+from rtdtheory.analysis.forecast.horizons import LONGEST_WINDOW, WINDOWS, Window, first_horizon
 from rtdtheory.analysis.forecast.linearisation import Linearisation
 from rtdtheory.analysis.forecast.norms import Accuracy, Norms
 from rtdtheory.analysis.forecast.radius import Radius
@@ -17,14 +17,8 @@ from rtdtheory.learning.steps import StepSizes
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
 
-RUNS = 16
-# Each checkpoint is twice the last but one, so a run's second half is its last two stretches.
-CHECKPOINTS = tuple(round(2 ** (half_bits / 2)) for half_bits in range(10, 260))
-HORIZONS = CHECKPOINTS[2:]  # the lengths of a run at which it is looked at
-
 _TYPICAL_STARTS = 32
-_PLACES_IN_A_WINDOW = np.linspace(0.5, 1, 17)[1::2]  # as shares of the horizon
-_DELAYS = 2.0 ** np.arange(-40, 2.5, 0.5)  # likewise
+_DELAYS = 2.0 ** np.arange(-40, 2.5, 0.25)  # to try, as shares of the horizon
 _SHARE_OF_STABLE_STEP = 1 / 8  # a larger step would take much of the damping from a mode that turns
 
 
@@ -63,64 +57,84 @@ class Outlook:
         self.radius = Radius(local.noise, local.inverse, norms, local.x)
         self.transient = Transient(local, norms, starts, tolerance)
         self.bias = StepSizeBias(local, norms, self.transient.scatter, self.first_step, tolerance)
-        self._scatter = norms.of_covariance(self.transient.scatter)
-
-    def drift(self, schedule: StepSizes, horizon: float) -> Array:
-        """Return how far the average has yet to move: what is left of the starts, and the bias of the step size."""
-        times = horizon * _PLACES_IN_A_WINDOW
-        return np.mean(self.transient.at(schedule.total(times)) + self.bias.at(schedule(times)), axis=0)
-
-    def scatter(self, schedule: StepSizes, horizon: float) -> Array:
-        """Return how far noise keeps a single iterate from the solution."""
-        return self._scatter * np.sqrt(schedule(float(horizon)))
-
-    def allowance(self, schedule: StepSizes, horizon: float) -> Array:
-        """Return the most that the average is off, with confidence."""
-        return self.radius.at(averaged_steps(horizon)) + self.drift(schedule, horizon)
-
-    def standard_error(self, horizon: float) -> Array:
-        return self.radius.deviation / np.sqrt(averaged_steps(horizon))
-
-    def likely_error(self, schedule: StepSizes, horizon: float) -> Array:
-        return np.hypot(self.standard_error(horizon), self.drift(schedule, horizon))
-
-    def share_used(self, schedule: StepSizes, horizon: float) -> float:
-        """Return the share of the tolerance that the error and its confidence radius are likely to take."""
-        used = self.likely_error(schedule, horizon) + self.radius.at(averaged_steps(horizon))
-        return float(np.max(used / self.tolerance))
-
-    @cached_property
-    def schedule(self) -> StepSizes:
-        """The step sizes that confirm the solution soonest.
-
-        They start as large as is safe. Holding them long shortens the transient, and letting them fall early lessens
-        the bias. Directions that hold less than the tolerance are not waited for.
-        """
-
-        def best_for(horizon: int) -> StepSizes:
-            candidates = [StepSizes(initial=self.first_step, delay=delay) for delay in horizon * _DELAYS if delay >= 1]
-            return min(candidates, key=lambda schedule: self.share_used(schedule, horizon))
-
-        return best_for(first_horizon(lambda horizon: self.share_used(best_for(horizon), horizon) < 1))
+        self.scatter = norms.of_covariance(self.transient.scatter)  # of an iterate, for steps of size 1
 
     @cached_property
     def noise_horizon(self) -> int:
         """The horizon that would confirm the solution if noise were the only error."""
+        return first_horizon(lambda horizon: bool(self.share_used(LONGEST_WINDOW.steps(horizon), np.zeros(2)) < 1))
+
+    def drift(self, totals: Array, step_sizes: Array) -> Array:
+        """Return how far an average has yet to move: what is left of the starts, and the bias of the step size.
+
+        The arguments give Σγ and γ at times throughout its window, along their last axis.
+        """
+        return np.mean(self.transient.at(totals) + self.bias.at(step_sizes), axis=-2)
+
+    def likely_error(self, steps: float, drift: Array) -> Array:
+        return np.hypot(self.radius.deviation / np.sqrt(steps), drift)
+
+    def share_used(self, steps: float, drift: Array) -> Array:
+        """Return the share of the tolerance that an average's error and its confidence radius are likely to take."""
+        return np.max((self.likely_error(steps, drift) + self.radius.at(steps)) / self.tolerance, axis=-1)
+
+    @cached_property
+    def best_plan(self) -> "Plan":
+        """The step sizes and the window that confirm the solution soonest.
+
+        The steps start as large as is safe. Holding them long shortens the transient, and letting them fall early
+        lessens the bias. Directions that hold less than the tolerance are not waited for.
+        """
+
+        def best_for(horizon: int) -> tuple[float, float, Window]:
+            return min((*self._best_delay(window, horizon), window) for window in WINDOWS)
+
+        _, delay, window = best_for(first_horizon(lambda horizon: best_for(horizon)[0] < 1))
+        return Plan(self, StepSizes(initial=self.first_step, delay=delay), window)
+
+    def plan_for(self, schedule: StepSizes) -> "Plan":
+        """Return the plan with the window that suits these step sizes."""
+        if schedule == self.best_plan.schedule:
+            return self.best_plan
+        return min((Plan(self, schedule, window) for window in WINDOWS), key=lambda plan: plan.horizon_needed)
+
+    def _best_delay(self, window: Window, horizon: int) -> tuple[float, float]:
+        """Return the least share of the tolerance that can be used, and the delay that does it."""
+        delays = np.maximum(float(horizon) * _DELAYS, 1)[:, None]
+        undelayed = StepSizes(initial=self.first_step)
+        times = window.times(horizon) / delays
+        shares = self.share_used(window.steps(horizon), self.drift(delays * undelayed.total(times), undelayed(times)))
+        best = np.argmin(shares)
+        return float(shares[best]), float(delays[best, 0])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Step sizes and a window to average, with the errors that they leave at each horizon."""
+
+    outlook: Outlook
+    schedule: StepSizes
+    window: Window
+
+    def drift(self, horizon: int) -> Array:
+        times = self.window.times(horizon)
+        return self.outlook.drift(self.schedule.total(times), self.schedule(times))
+
+    def radius(self, horizon: int, observed: Array | float = 0.0) -> Array:
+        return self.outlook.radius.at(self.window.steps(horizon), observed)
+
+    def likely_error(self, horizon: int) -> Array:
+        return self.outlook.likely_error(self.window.steps(horizon), self.drift(horizon))
+
+    def scatter(self, horizon: int) -> Array:
+        """Return how far noise keeps a single iterate from the solution."""
+        return self.outlook.scatter * np.sqrt(self.schedule(float(horizon)))
+
+    @cached_property
+    def horizon_needed(self) -> int:
+        """The horizon that is likely to confirm the solution."""
 
         def suffices(horizon: int) -> bool:
-            used = self.standard_error(horizon) + self.radius.at(averaged_steps(horizon))
-            return bool(np.all(used < self.tolerance))
+            return bool(self.outlook.share_used(self.window.steps(horizon), self.drift(horizon)) < 1)
 
         return first_horizon(suffices)
-
-    def horizon_needed(self, schedule: StepSizes) -> int:
-        return first_horizon(lambda horizon: self.share_used(schedule, horizon) < 1)
-
-
-def averaged_steps(horizon: float) -> float:
-    return RUNS * float(horizon) / 2
-
-
-def first_horizon(suffices: Callable[[int], bool]) -> int:
-    """Return the first horizon that suffices, or the last of all. Any longer one must suffice too."""
-    return HORIZONS[bisect_left(HORIZONS, True, hi=len(HORIZONS) - 1, key=suffices)]

@@ -9,11 +9,12 @@ import numpy as np
 from rtdtheory.analysis.coverage import coverage
 from rtdtheory.analysis.forecast.bottleneck import Cause, bottleneck
 from rtdtheory.analysis.forecast.field import MeanField
+from rtdtheory.analysis.forecast.horizons import RUNS
 from rtdtheory.analysis.forecast.kinks import kinked_states
 from rtdtheory.analysis.forecast.linearisation import Linearisation, covariance_of_average
 from rtdtheory.analysis.forecast.noise import UpdateNoise
 from rtdtheory.analysis.forecast.norms import DISTANCE, VALUES, Accuracy
-from rtdtheory.analysis.forecast.outlook import RUNS, Outlook, Setting
+from rtdtheory.analysis.forecast.outlook import Outlook, Setting
 from rtdtheory.equations.solution import solve
 from rtdtheory.errors import NoSolutionError
 from rtdtheory.learning.steps import StepSizes
@@ -161,7 +162,7 @@ def in_floats(
     if outlook is None:
         return result
 
-    steps = RUNS * outlook.horizon_needed(outlook.schedule)
+    steps = RUNS * outlook.best_plan.horizon_needed
     draws_per_step = setting.field.q @ local.noise.plug_in.draws[setting.field.visited]
     worst = bottleneck(outlook)
     result = replace(
@@ -170,7 +171,7 @@ def in_floats(
         steps=steps,
         noise_steps=RUNS * outlook.noise_horizon,
         draws=round(steps * float(draws_per_step.round(9))),
-        step_size=outlook.schedule,
+        step_size=outlook.best_plan.schedule,
         cause=worst.cause,
         bottleneck=worst.sentence,
     )

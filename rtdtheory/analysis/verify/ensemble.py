@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rtdtheory.analysis.forecast.outlook import CHECKPOINTS
+from rtdtheory.analysis.forecast.horizons import CHECKPOINTS, MOST_STRETCHES, Window
 from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.runs import GROUP, Runs
 from rtdtheory.learning.steps import StepSizes
@@ -43,7 +43,7 @@ def advance_together(groups: Sequence[RunsOfAThread], steps: int, threads: int, 
 
 
 class Ensemble:
-    """Runs of TD that go from one checkpoint to the next, and average their second halves."""
+    """Runs of TD that go from one checkpoint to the next."""
 
     def __init__(
         self, learner: Learner, schedule: StepSizes, starts: Array, rng: np.random.Generator, threads: int
@@ -53,7 +53,7 @@ class Ensemble:
         self._groups = [Runs(learner, schedule, starts[some], streams[some]) for some in in_groups(len(starts))]
         self._threads = threads if learner.compiled else 1
         self._passed = 0  # checkpoints
-        self._sums: deque[Array] = deque(maxlen=2)  # of the iterates, between the last three checkpoints
+        self._sums: deque[Array] = deque(maxlen=MOST_STRETCHES)  # of the iterates, in each of the last stretches
 
     @property
     def horizon(self) -> int:
@@ -62,7 +62,7 @@ class Ensemble:
 
     @property
     def next_horizon(self) -> int:
-        return CHECKPOINTS[max(self._passed, 2)]
+        return CHECKPOINTS[max(self._passed, MOST_STRETCHES)]
 
     @property
     def steps(self) -> int:
@@ -76,12 +76,12 @@ class Ensemble:
     def iterates(self) -> Array:
         return np.vstack([group.iterates for group in self._groups])
 
-    @property
-    def averages(self) -> Array:
-        """Each run's mean iterate over its second half; or its last iterate, if a run overflowed."""
+    def averages(self, window: Window) -> Array:
+        """Return each run's mean iterate in the window; or its last iterate, if a run overflowed."""
         if self.overflowed:
             return self.iterates
-        return np.sum(self._sums, axis=0) / (self.horizon - CHECKPOINTS[self._passed - 3])
+        burn_in = CHECKPOINTS[self._passed - 1 - window.stretches]
+        return np.sum(list(self._sums)[-window.stretches :], axis=0) / (self.horizon - burn_in)
 
     def extend(self, report: Callable[[], None]) -> None:
         """Take every run to the next horizon."""

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdtheory.analysis.forecast.outlook import RUNS, Outlook, Setting, averaged_steps, first_horizon
+from rtdtheory.analysis.forecast.horizons import RUNS, SECOND_HALF, first_horizon
+from rtdtheory.analysis.forecast.outlook import Plan, Setting
 from rtdtheory.analysis.forecast.radius import QUANTILE
 from rtdtheory.analysis.verify.ensemble import Ensemble
-from rtdtheory.learning.steps import StepSizes
 from rtdtheory.numerics.numbers import Array
 
 _SCATTER_ALLOWED = 4  # times what the model predicts
@@ -39,21 +39,23 @@ class Reading:
         return bool(np.all(self.scatter < tolerance + self.scatter_allowed))
 
 
-def read(ensemble: Ensemble, setting: Setting, outlook: Outlook | None) -> Reading:
-    norms = setting.norms
-    averages, iterates = (
-        np.clip(setting.field.coordinates(np.clip(np.nan_to_num(own), -_LARGEST, _LARGEST)), -_LARGEST, _LARGEST)
-        for own in (ensemble.averages, ensemble.iterates)
-    )
-    standard_error = norms.spread(averages) / math.sqrt(RUNS)
-    scatter = norms.root_mean_square(iterates - averages.mean(axis=0))
-    if outlook is None:
+def read(ensemble: Ensemble, setting: Setting, plan: Plan | None) -> Reading:
+    """Read the runs. There is a plan if a stable solution is known."""
+    averages = _finite_coordinates(setting, ensemble.averages(SECOND_HALF if plan is None else plan.window))
+    iterates = _finite_coordinates(setting, ensemble.iterates)
+    standard_error = setting.norms.spread(averages) / math.sqrt(RUNS)
+    scatter = setting.norms.root_mean_square(iterates - averages.mean(axis=0))
+    if plan is None:
         return Reading(averages, iterates, QUANTILE * standard_error, np.full(2, np.inf), np.zeros(2), scatter)
 
-    radius = outlook.radius.at(averaged_steps(ensemble.horizon), standard_error)
-    drift = outlook.drift(ensemble.schedule, ensemble.horizon)
-    allowed = _SCATTER_ALLOWED * (outlook.scatter(ensemble.schedule, ensemble.horizon) + drift)
-    return Reading(averages, iterates, radius, drift, allowed, scatter)
+    drift = plan.drift(ensemble.horizon)
+    allowed = _SCATTER_ALLOWED * (plan.scatter(ensemble.horizon) + drift)
+    return Reading(averages, iterates, plan.radius(ensemble.horizon, standard_error), drift, allowed, scatter)
+
+
+def _finite_coordinates(setting: Setting, coefficients: Array) -> Array:
+    bounded = np.clip(np.nan_to_num(coefficients), -_LARGEST, _LARGEST)
+    return np.clip(setting.field.coordinates(bounded), -_LARGEST, _LARGEST)
 
 
 def is_within(distance: Array, radius: Array, drift: Array, tolerance: Array) -> bool:
@@ -65,13 +67,14 @@ def is_beyond(distance: Array, radius: Array, drift: Array, tolerance: Array) ->
     return bool(np.any(distance - radius - drift > tolerance))
 
 
-def horizon_to_decide(outlook: Outlook, schedule: StepSizes, point: Array, *, with_luck: bool) -> int:
+def horizon_to_decide(plan: Plan, point: Array, *, with_luck: bool) -> int:
     """Return the horizon at which the point is likely to be decided on; or, with luck, at which it first can be."""
+    outlook = plan.outlook
     distance = outlook.setting.norms.of(point - outlook.local.x)
 
     def decides(horizon: int) -> bool:
-        limits = outlook.radius.at(averaged_steps(horizon)), outlook.drift(schedule, horizon), outlook.tolerance
-        error = 0 if with_luck else outlook.likely_error(schedule, horizon)
+        limits = plan.radius(horizon), plan.drift(horizon), outlook.tolerance
+        error = 0 if with_luck else plan.likely_error(horizon)
         return is_within(np.hypot(distance, error), *limits) or is_beyond(distance, *limits)
 
     return first_horizon(decides)

@@ -10,10 +10,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rtdtheory.analysis.forecast.horizons import HORIZONS, RUNS, first_horizon
 from rtdtheory.analysis.forecast.linearisation import Linearisation
 from rtdtheory.analysis.forecast.noise import UpdateNoise
 from rtdtheory.analysis.forecast.norms import DISTANCE
-from rtdtheory.analysis.forecast.outlook import HORIZONS, RUNS, Setting, first_horizon
+from rtdtheory.analysis.forecast.outlook import Setting
 from rtdtheory.analysis.forecast.radius import Radius
 from rtdtheory.analysis.verify.ensemble import advance_together, in_groups
 from rtdtheory.errors import TooLargeError

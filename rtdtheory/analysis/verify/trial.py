@@ -7,9 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rtdtheory.analysis.forecast.bottleneck import bottleneck
+from rtdtheory.analysis.forecast.horizons import HORIZONS, RUNS, first_horizon
 from rtdtheory.analysis.forecast.linearisation import Linearisation
 from rtdtheory.analysis.forecast.norms import VALUES
-from rtdtheory.analysis.forecast.outlook import HORIZONS, RUNS, Outlook, Setting, first_horizon
+from rtdtheory.analysis.forecast.outlook import Outlook, Plan, Setting
 from rtdtheory.analysis.verify import judge
 from rtdtheory.analysis.verify.budgets import LEAST_BUDGET, glimpse
 from rtdtheory.analysis.verify.divergence import BlowUpWatch, Flow
@@ -26,6 +27,7 @@ _NEVER = 1e15  # a delay that holds the step size
 _NEAR = 1 / 4  # of the way between two solutions
 _OVERDUE = 32  # times the horizon that the model expects: from here on it has nothing to say of the budget
 _GIVE_UP = 1024  # likewise
+_ILL_SUITED = 4  # times the horizon that the default step sizes need
 _MARGIN = 2  # between the steps that are likely to be needed and the budget that is advised
 
 _REASONS = {
@@ -81,6 +83,7 @@ class Trial:
         schedule = self.own_schedule or self._default_schedule()
         while True:
             self.ensemble = Ensemble(self.learner, schedule, self._starts, self.rng, self.threads)
+            self._plan = None if self.outlook is None else self.outlook.plan_for(schedule)
             outcome = None
             while outcome is None:
                 self._extend()
@@ -96,12 +99,12 @@ class Trial:
         """With nothing to converge to, the steps are held, so that a blow-up shows soon."""
         if self.outlook is None:
             return StepSizes(initial=self.setting.safe_step, delay=_NEVER)
-        return self.outlook.schedule
+        return self.outlook.best_plan.schedule
 
     def _extend(self) -> None:
         planned = self._steps_at(self.ensemble.next_horizon)
         self.ensemble.extend(lambda: self.progress(self.steps, planned))
-        self.reading: Reading = judge.read(self.ensemble, self.setting, self.outlook)
+        self.reading: Reading = judge.read(self.ensemble, self.setting, self._plan)
 
     def _steps_at(self, horizon: int) -> int:
         return self._earlier_steps + RUNS * horizon
@@ -112,9 +115,9 @@ class Trial:
             return self._watch_escape(escape)
         if self._blew_up():
             return self._smaller_steps()
-        if self.outlook is None:
+        if self._plan is None:
             return self._look_for_a_solution()
-        return self._decide() or self._follow_strays(self.outlook) or self._stop_if_hopeless(self.outlook)
+        return self._decide() or self._follow_strays(self._plan) or self._stop_if_hopeless(self._plan)
 
     # Blow-ups
 
@@ -164,10 +167,12 @@ class Trial:
         self.outlook = outlook
         self._watch.allow(float(outlook.transient.peak[VALUES] + np.linalg.norm(outlook.local.x)))
 
-    def _follow_strays(self, outlook: Outlook) -> End | StepSizes | None:
+    def _follow_strays(self, plan: Plan) -> End | StepSizes | None:
         """A run that is not where the model expects it may have found another solution."""
-        norms, averages = self.setting.norms, self.reading.averages
-        expected = self.tolerance + np.sqrt(RUNS) * outlook.allowance(self.ensemble.schedule, self.ensemble.horizon)
+        outlook = plan.outlook
+        norms = self.setting.norms
+        averages = self.reading.averages
+        expected = self.tolerance + np.sqrt(RUNS) * (plan.radius(self.ensemble.horizon) + self.reading.drift)
         misses = (norms.of(averages - outlook.local.x) / expected).max(axis=1)
         if misses.max() <= 1:
             return None
@@ -215,14 +220,13 @@ class Trial:
     def _budget_ends(self) -> bool:
         return self._steps_at(self.ensemble.next_horizon) > self.budget
 
-    def _stop_if_hopeless(self, outlook: Outlook) -> End | None:
+    def _stop_if_hopeless(self, plan: Plan) -> End | None:
         assert self.point is not None
-        schedule = self.ensemble.schedule
         if self.ensemble.steps < glimpse(self.learner) and not self._budget_ends():
             return None
-        horizon = judge.horizon_to_decide(outlook, schedule, self.point, with_luck=False)
-        least_horizon = judge.horizon_to_decide(outlook, schedule, self.point, with_luck=True)
-        expected = max(horizon, outlook.horizon_needed(schedule))
+        horizon = judge.horizon_to_decide(plan, self.point, with_luck=False)
+        least_horizon = judge.horizon_to_decide(plan, self.point, with_luck=True)
+        expected = max(horizon, plan.horizon_needed)
         if self.ensemble.horizon > (_OVERDUE if self._budget_ends() else _GIVE_UP) * expected:
             return End("inconclusive", _REASONS["overdue"])
 
@@ -234,10 +238,10 @@ class Trial:
             return None
         if horizon <= self.ensemble.horizon:
             cause = "The runs have not settled as the dynamics near the solution predict."
-        elif self.own_schedule is not None and horizon > 4 * outlook.horizon_needed(outlook.schedule):
+        elif self.own_schedule is not None and horizon > _ILL_SUITED * plan.outlook.best_plan.horizon_needed:
             cause = "The step sizes that were given do not suit this problem: leave out step_size."
         else:
-            cause = bottleneck(outlook).sentence
+            cause = bottleneck(plan.outlook).sentence
         return self._out_of_budget(f"{stop} {cause}", self._steps_at(horizon))
 
     def _out_of_budget(self, reason: str, likely_steps: int) -> End:

@@ -8,9 +8,10 @@ import numpy as np
 
 from rtdtheory.analysis.coverage import Coverage, coverage
 from rtdtheory.analysis.forecast import prediction
+from rtdtheory.analysis.forecast.horizons import RUNS
 from rtdtheory.analysis.forecast.linearisation import Linearisation
 from rtdtheory.analysis.forecast.norms import DISTANCE, VALUES, Accuracy
-from rtdtheory.analysis.forecast.outlook import RUNS, Outlook, Setting
+from rtdtheory.analysis.forecast.outlook import Outlook, Setting
 from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.analysis.forecast.radius import CONFIDENCE
 from rtdtheory.analysis.verify import budgets
@@ -47,7 +48,7 @@ class Verification(Result):
     target : array or None
         The point under test: the fixed point, unless another was given.
     estimate : array
-        The mean over the runs of each one's average over its second half.
+        The mean over the runs of each one's average after its burn-in.
     distance : float or None
         From the estimate to the target.
     radius, confidence : float

@@ -41,6 +41,7 @@ def test_the_mean_of_coin_flips(power, allowed):
     assert curve.error == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [

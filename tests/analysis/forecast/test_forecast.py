@@ -100,6 +100,7 @@ EPISODES = rt.Chain.from_outcomes(
 ONGOING = rt.Chain.from_outcomes(rational_rows(np.random.default_rng(1), 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draws", [0, 2])
 @pytest.mark.parametrize(
     ("chain", "settings"),
@@ -186,6 +187,7 @@ def test_slow_rates_keep_their_relative_accuracy(problem):
     np.testing.assert_allclose(rt.forecast(problem).rates, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exact", [False, True])
 def test_where_there_is_no_covariance_it_says_why(exact):
     tie = rt.Problem(rt.Chain(HALVES, [1, 1]), PAPER, discount="1/2")
@@ -229,6 +231,7 @@ def test_estimated_moments_say_so_and_do_not_miss_a_rare_outcome(monkeypatch, dr
     assert estimated.covariance == pytest.approx(listed.covariance, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_predicted_bias_of_a_constant_step_is_the_simulated_one():
     chain = rt.Chain([[0.9, 0.1], [0.2, 0.8]], [0, 3])
     problem = rt.Problem(chain, CLASSICAL, [1, 2], discount=0.8, trace_decay=0.7)
@@ -280,7 +283,7 @@ def test_the_steps_follow_the_accuracy():
     usual = rt.forecast(DEMO)
     assert rt.forecast(DEMO, relative_tolerance=0.0025).noise_steps == pytest.approx(16 * usual.noise_steps, rel=0.42)
     strict = rt.forecast(DEMO, absolute_tolerance=1e-4)
-    assert strict.noise_steps == pytest.approx(2 * (5.42 * usual.error / 1e-4) ** 2, rel=0.42)
+    assert strict.noise_steps == pytest.approx(8 / 7 * (5.42 * usual.error / 1e-4) ** 2, rel=0.42)
     assert usual.draws == 4 * usual.steps
 
 
@@ -323,6 +326,7 @@ def test_a_users_measure_has_its_kinks_found_too():
     assert rt.forecast(rt.Problem(rt.Chain(HALVES, [1, 2]), risk, discount=0.5)).reason is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ring", [False, True])
 def test_a_large_chain_has_the_variance_of_its_lumped_form(ring):
     """Each state of one half moves to the other with chance 1/10. A ring within the halves may mix slowly too."""

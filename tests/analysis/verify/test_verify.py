@@ -28,6 +28,7 @@ def test_the_tolerance_by_hand_and_a_rival_that_is_not_separated():
     assert [(rival.name, rival.separated) for rival in result.rivals] == [("trace decay 1", False)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_slice_of_the_calibration(seed):
     problem, _ = inside_conditions(seed)
@@ -36,6 +37,7 @@ def test_a_slice_of_the_calibration(seed):
     assert rt.verify(problem, seed=seed, target=moved(problem, result, 5, seed)).verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_a_large_constant_in_the_costs_hides_no_rival():
     shifted = replace(DEMO, chain=rt.Chain(DEMO.chain.transitions(), np.array([0, 0, 0, 1]) + 1000))
     result = rt.verify(shifted)
@@ -50,6 +52,7 @@ def test_the_runs_depend_on_the_seed_and_on_neither_the_threads_nor_the_target()
     assert estimate(threads=1) == estimate(threads=5) == estimate(target=[0.03, 0.37]) != estimate(seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -65,6 +68,7 @@ def test_negative_slopes_diverge(problem):
     assert (result.verdict, result.fixed_point) == ("diverged", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -89,6 +93,7 @@ def test_stable_problems_converge_outside_the_papers_hypotheses_and_without_nois
     assert rt.verify(problem).verdict == "converged"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0, 1000])
 def test_circling_an_unstable_point_never_passes(shift):
     tabular = rt.Problem(
@@ -102,6 +107,7 @@ def test_circling_an_unstable_point_never_passes(shift):
         assert result.verdict == "inconclusive" and "unstable" in result.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("initial", [1, 50, 1e9])
 def test_a_step_that_is_too_large_is_not_divergence(initial):
     assert rt.verify(DEMO, step_size=rt.StepSizes(initial=initial, delay=1e4)).verdict == "converged"

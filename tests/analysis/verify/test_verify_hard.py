@@ -25,6 +25,7 @@ def queue(states, features):
     return rt.Problem(rt.Chain.from_outcomes(rows), risk, features, discount="9/10", trace_decay="1/2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount", ["0.999", "0.9999"])
 def test_true_values_at_a_discount_near_one_are_never_refuted(discount):
     problem = rt.Problem(rt.Chain(HALVES, [10, 11]), MEAN, discount=discount)
@@ -35,6 +36,7 @@ def test_true_values_at_a_discount_near_one_are_never_refuted(discount):
     assert rt.verify(problem).verdict == "converged"
 
 
+@pytest.mark.slow
 def test_a_cluster_that_is_never_entered_confirms_nothing():
     e = 1e-8
     chain = rt.Chain([[0.5 - 2 * e, 0.5, 2 * e], [0.5, 0.5, 0], [19 * e, 0, 1 - 19 * e]], [0, 1, 10])
@@ -45,6 +47,7 @@ def test_a_cluster_that_is_never_entered_confirms_nothing():
     assert result.fixed_point == pytest.approx([1.95])
 
 
+@pytest.mark.slow
 def test_a_costly_outcome_that_is_never_drawn_decides_nothing():
     rows = [[(0.5 - 1e-6, 0, 0), (0.5, 1, 1), (1e-6, 0, 1e6)], [(0.5, 0, 0), (0.5, 1, 1)]]
     problem = rt.Problem(rt.Chain.from_outcomes(rows), rt.Sampled(rt.CVaR(tail=0.05), 20), discount=0.2)
@@ -68,7 +71,7 @@ def test_an_outcome_must_be_drawn_often_even_if_its_variance_is_small_enough():
         rt.Chain.from_outcomes([[(1e-5, 0, 1e5), (1 - 1e-5, 0, 0)]]), rt.Sampled(MEAN, samples=1), discount=0
     )
     result = rt.verify(problem, absolute_tolerance=2, relative_tolerance=0.5)
-    assert result.verdict == "converged" and result.steps / 2 * 1e-5 > (4.42 / (2 - 1)) ** 2
+    assert result.verdict == "converged" and result.steps * 7 / 8 * 1e-5 > (4.42 / (2 - 1)) ** 2
 
 
 @pytest.mark.parametrize("cost", [0, 1])
@@ -79,6 +82,7 @@ def test_one_absorbing_state_gives_no_positive_verdict(cost):
     assert (result.states_covered, result.states, result.budget_needed) == (1, 3, None)
 
 
+@pytest.mark.slow
 def test_the_published_cliff_is_pointed_to_episodic(data):
     chain = rt.load(data / "draqla_cliff.csv").chain("uniform")
     result = rt.verify(rt.Problem(chain, PAPER, discount=0.95))
@@ -87,12 +91,14 @@ def test_the_published_cliff_is_pointed_to_episodic(data):
     assert answers(ended) == ("converged", "confirmed") and ended.states_covered == 38
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stages", "gain"), [(7, 20), (7, 60), (9, 60), (14, 60)])
 def test_an_error_that_grows_before_it_falls_is_no_divergence(stages, gain):
     result = rt.verify(cascade(stages, gain), budget=2**25)
     assert result.verdict in ("converged", "inconclusive") and result.rest_point != "refuted"
 
 
+@pytest.mark.slow
 def test_badly_scaled_features_are_named_at_once_and_their_rest_point_is_confirmed():
     powers = rt.features.polynomial(20, 2)
     result = rt.verify(queue(20, powers))
@@ -109,6 +115,7 @@ def test_the_rest_point_does_not_depend_on_the_scale_of_the_features():
     assert rt.verify(scaled, target=true * [1, 1.1]).rest_point == "refuted"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -126,6 +133,7 @@ def test_the_budget_that_is_named_is_near_what_settles_it(problem):
     assert settled.steps <= short.budget_needed <= 4 * settled.steps
 
 
+@pytest.mark.slow
 def test_a_slow_curved_measure_gets_an_answer_on_its_rest_point():
     ball = rt.from_envelope(lambda mu, p: [cp.norm(mu - p) <= 0.1])
     built_in = replace(DEMO, risk=rt.Sampled(rt.L2Ball(radius=0.1), samples=3))
@@ -152,6 +160,7 @@ def test_converged_means_near_in_the_units_of_the_values():
     assert near.value_error < 1e-3
 
 
+@pytest.mark.slow
 def test_an_unstable_solution_is_a_rest_point_and_is_neither_converged_nor_refuted():
     # With the worst case, U(r) is 3/2 − r/5 for r > 0 and 3/2 + 23r/20 for r < 0.
     problem = two_states([1, 2], rt.WorstCase(), F(9, 10), -1)
@@ -160,6 +169,7 @@ def test_an_unstable_solution_is_a_rest_point_and_is_neither_converged_nor_refut
         assert answers(result) == ("diverged", "confirmed")
 
 
+@pytest.mark.slow
 def test_runs_that_settle_on_different_solutions_decide_nothing_and_stop():
     problem = two_basins(bonus=10)
     solutions = rt.all_solutions(problem)
@@ -178,6 +188,7 @@ def test_a_wrong_equation_is_refuted_by_both_answers(monkeypatch):
     assert answers(rt.verify(DEMO)) == ("refuted", "refuted")
 
 
+@pytest.mark.slow
 def test_a_wrong_loop_is_not_converged(monkeypatch):
     from rtdtheory.analysis.verify import ensemble
     from rtdtheory.learning.learner import Learner
@@ -187,6 +198,7 @@ def test_a_wrong_loop_is_not_converged(monkeypatch):
     assert answers(rt.verify(DEMO, budget=2**24)) == ("inconclusive", "confirmed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(21))
 def test_a_slice_of_the_hard_calibration(seed):
     _, problem, solutions = hard_problem(seed)
@@ -204,12 +216,14 @@ def test_a_continuum_of_solutions_names_no_budget():
     assert "continuum" in result.reason and result.steps < SHORT
 
 
+@pytest.mark.slow
 def test_a_blow_up_that_the_runs_do_not_show_names_no_budget():
     chain = rt.Chain.from_outcomes([[(0.25, 1, -1), (0.75, 1, 1, True)], [(0.75, 0, 1), (0.25, 1, 1, True)]])
     result = rt.verify(rt.Problem(chain, rt.CVaR(tail=0.25), [1, 2], discount=1, trace_decay=1))
     assert (result.verdict, result.budget_needed) == ("inconclusive", None) and result.steps < 2**24
 
 
+@pytest.mark.slow
 def test_a_note_says_when_the_steps_that_were_given_are_replaced():
     replaced = rt.verify(DEMO, step_size=rt.StepSizes(initial=100, power=0))
     assert replaced.verdict == "converged" and "step sizes that were given" in replaced.notes[-1]
