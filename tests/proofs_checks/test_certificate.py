@@ -109,6 +109,7 @@ def forged(problem, claim, details, matrix=None, *, pieces=True):
     return Draft(search.sets, candidate, claim, details, search.listed() if pieces else {}).write()
 
 
+@pytest.mark.slow
 def test_consistent_forgeries_are_rejected():
     unstable, tiny = replace(DEMO, discount=0.95), F(1, 10**9)
     for step in (1, 2):

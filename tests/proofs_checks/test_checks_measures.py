@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import proofs_checks as pc
 import rtdtheory as rt
+from tests.proofs_checks.marks import slow_except
 
 
 def semideviation(p, v):
@@ -97,13 +98,14 @@ INCOHERENT = {
 
 
 @pytest.mark.parametrize("name", ["function", "curved"])
+@pytest.mark.slow
 def test_a_coherent_measure_passes_every_row(name):
     report = pc.check(COHERENT[name], seed=1, only=[row for row, own in pc.STATEMENTS.items() if own.uses_measure])
     assert report.passed, report
     assert {row.name for row in report if not row.passed} <= {"law-invariance", "envelope"}
 
 
-@pytest.mark.parametrize("name", COHERENT)
+@pytest.mark.parametrize("name", slow_except(COHERENT, quick={"function"}))
 def test_every_kind_of_coherent_measure_passes_the_rows_about_one_step(name):
     report = pc.check(
         COHERENT[name], seed=2, only=["translation", "absolute-continuity", "dual-form", "lemma-1-jensen"]
@@ -111,7 +113,7 @@ def test_every_kind_of_coherent_measure_passes_the_rows_about_one_step(name):
     assert all(row.passed and row.cases >= 2 for row in report), report
 
 
-@pytest.mark.parametrize("name", INCOHERENT)
+@pytest.mark.parametrize("name", slow_except(INCOHERENT, quick={"a surcharge"}))
 def test_a_nearly_coherent_measure_fails_the_axiom_that_it_breaks_and_no_other(name, capsys):
     risk, broken = INCOHERENT[name]
     report = pc.check(risk, only=["axioms", "theorem-2"])
@@ -140,6 +142,7 @@ def test_a_measure_that_overflows_is_an_error_and_not_a_counterexample():
     assert not report.passed and report["monotonicity"].status == "error"
 
 
+@pytest.mark.slow
 def test_evidence_follows_the_numbers_that_the_measure_gives():
     exact, rounded = (
         pc.check(COHERENT[name], only="lemma-1-lipschitz").rows[0] for name in ("function", "float function")
