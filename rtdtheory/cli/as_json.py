@@ -22,14 +22,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, RiskMeasure) or hasattr(value, "free_symbols"):  # a measure or a sympy formula
         return str(value)
     if isinstance(value, Problem):
-        rows = [value.chain.outcomes(state, exact=True) for state in range(len(value.chain.states))]
-        settings = {name: getattr(value, name) for name in ("risk", "features", "discount", "trace_decay", "weights")}
-        return _plain(
-            {
-                "chain": {"states": list(value.chain.states), "outcomes": rows, "start": value.chain.data.start},
-                **settings,
-            }
-        )
+        return _plain(_problem_fields(value))
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr}
     if isinstance(value, dict):
@@ -40,4 +33,19 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, Fraction):
         return fraction_text(value)
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None  # JSON has no infinity
+    return value
+
+
+def _problem_fields(problem: Problem) -> dict[str, Any]:
+    chain = problem.chain
+    outcomes = [chain.outcomes(state, exact=True) for state in range(len(chain.states))]
+    return {
+        "chain": {"states": list(chain.states), "outcomes": outcomes, "start": chain.data.start},
+        "risk": problem.risk,
+        "features": problem.features,
+        "discount": problem.discount,
+        "trace_decay": problem.trace_decay,
+        "weights": problem.weights,
+    }

@@ -3,6 +3,7 @@
 import os
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from rtdtheory.errors import InputError
 from rtdtheory.examples import demo
@@ -11,6 +12,11 @@ from rtdtheory.io.files import load_settings
 from rtdtheory.io.settings import Settings, resampled
 from rtdtheory.io.tables import read_id
 from rtdtheory.io.user_code import read_risk_text
+
+
+def given_flags(flags: Namespace, *names: str) -> dict[str, Any]:
+    """Return those of these flags that have a value, so that the library's defaults hold for the rest."""
+    return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
 
 
 def read_settings(flags: Namespace) -> Settings:
@@ -23,8 +29,7 @@ def read_settings(flags: Namespace) -> Settings:
     else:
         settings = Settings.of(demo())
     risk = settings.risk if flags.risk is None else read_risk_text(flags.risk)
-    given = {name: getattr(flags, name) for name in ("discount", "trace_decay", "policy", "weights", "coordinates")}
-    overrides = {name: value for name, value in given.items() if value is not None}
+    overrides = given_flags(flags, "discount", "trace_decay", "policy", "weights", "coordinates")
     if flags.features is not None:
         overrides["features"] = FeatureSpec(flags.features)
     return replace(settings, risk=resampled(risk, flags.samples), episodic=flags.episodic, **overrides)
@@ -32,9 +37,11 @@ def read_settings(flags: Namespace) -> Settings:
 
 def require_fresh(out: str | None, flags: Namespace, settings: Settings) -> None:
     """Refuse to write over a file that the command has read."""
-    named = flags.model, flags.cost, (flags.risk or "").rpartition(":")[0], *settings.sources
-    features = settings.features.file if isinstance(settings.features, FeatureSpec) else None
-    sources = *named, features, settings.coordinates, settings.policy, settings.weights
+    risk_file, _, _ = (flags.risk or "").rpartition(":")
+    sources = [flags.model, flags.cost, risk_file, settings.coordinates, settings.policy, settings.weights]
+    sources.extend(settings.sources)
+    if isinstance(settings.features, FeatureSpec):
+        sources.append(settings.features.file)
     read = [name for name in sources if isinstance(name, str)]
     if out and os.path.realpath(out) in map(os.path.realpath, read):
         raise InputError(f"--out {out} is one of the input files. Choose another name.")

@@ -1,161 +1,39 @@
-"""Arguments and exit status. Nothing heavy is imported until a command runs."""
+"""The entry point: errors become one line and an exit status. Nothing heavy is imported until a command runs."""
 
-import argparse
 import os
 import shlex
 import sys
 from collections.abc import Sequence
-from typing import Any
 
-from rtdtheory import __version__
-from rtdtheory.cli.console import Parser, escape_missing_characters
+from rtdtheory.cli.arguments import STUDIES, build_parser
+from rtdtheory.cli.console import escape_missing_characters
 from rtdtheory.errors import InputError, RtdError
 
-_COMMANDS = {
-    "verify": "find kappa and the fixed point, and check that simulated TD lands on it",
-    "forecast": "predict how fast TD converges, and name what holds it back, without simulating",
-    "kappa": "compute the distortion coefficient and the discounts that the theorems allow",
-    "solve": "solve the projected equation, or the tabular one",
-    "optimize": "find the policy of least nested risk",
-    "certify": "prove that TD's mean dynamics converge, or show that they can fail",
-    "report": "write all of that, with figures, to one HTML page that works offline",
-    "sweep": "run certify, verify or forecast on a grid of problems",
-    "fleet": "run the paper's fleet experiment, with error bars",
-}
-_EXIT = "Exit status: 0 for a positive answer, 1 for a negative or open one, 2 for bad input."
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = Parser(prog="rtdtheory", description="Verify risk-averse TD learning on a finite model.", epilog=_EXIT)
-    parser.add_argument("--version", action="version", version=f"rtdtheory {__version__}")
-    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    commands = {}
-    for name, summary in _COMMANDS.items():
-        commands[name] = subparsers.add_parser(
-            name, help=summary, description=summary, epilog=_EXIT, allow_abbrev=False
-        )
-        (_add_fleet if name == "fleet" else _add_problem)(commands[name].add_argument)
-        commands[name].add_argument("--seed", type=int, default=0, help="of all random draws (default 0)")
-        add = commands[name].add_mutually_exclusive_group().add_argument
-        add("--json", action="store_true", help="print one JSON object")
-        if name != "report":
-            add("--latex", action="store_true", help="print the tables as LaTeX")
-        if name not in ("sweep", "fleet"):
-            commands[name].add_argument("--exact", action="store_true", help="give fractions")
-    _add_report(commands["report"].add_argument)
-    _add_sweep(commands["sweep"].add_argument)
-    for name in ("sweep", "fleet"):
-        _add_workers(commands[name])
-    add = commands["kappa"].add_argument
-    add("--method", choices=("auto", "lp", "direct"), default="auto", help="over the envelope, or from values")
-    add = commands["kappa"].add_mutually_exclusive_group().add_argument
-    add("--formula", action="store_true", help="give kappa as a formula in the least probability")
-    add("--most-risk-averse", metavar="PARAMETER", help="vary this parameter as far as the theorems allow")
-    for name in ("verify", "forecast"):
-        _add_tolerances(commands[name].add_argument)
-    add = commands["verify"].add_argument
-    add("--target", metavar="R0,R1,...", help="coefficients to test in place of the fixed point")
-    add("--budget", type=float, metavar="STEPS", help="the most steps to spend, over all runs")
-    add("--threads", type=int, metavar="N", help="default: all cores; the result is the same")
-    add = commands["optimize"].add_argument
-    add("--method", choices=("policy_iteration", "value_iteration"), default="policy_iteration")
-    add("--tolerance", default="1e-9", help="relative to the largest value (default 1e-9)")
-    add("--out", metavar="FILE", help="write the policy as CSV, which --policy reads")
-    add = commands["optimize"].add_mutually_exclusive_group().add_argument
-    add("--horizon", type=int, metavar="STAGES", help="solve this many stages; the discount may then be 1")
-    add("--approximate", choices=("solve", "td"), help="improve --policy from values fitted with --features")
-    add = commands["certify"].add_argument
-    add("--time-limit", metavar="SECONDS", help="for the search (default 20, or 60 with --ranges)")
-    add = commands["certify"].add_mutually_exclusive_group().add_argument
-    add("--out", metavar="FILE", help="write the certificate as JSON")
-    add("--ranges", action="store_true", help="find the certified ranges of the discount and the trace decay")
-    return parser
-
-
-def _add_problem(add: Any) -> None:
-    add("model", nargs="?", help="a .csv, .npz or .toml file (default: the built-in example)")
-    add("--risk", metavar="MEASURE", help="such as 'cvar(tail=0.5)', or my_file.py:my_measure")
-    add("--samples", type=int, metavar="N", help="use the plug-in estimate from N draws")
-    add("--discount", metavar="ALPHA", help="in [0, 1]; a fraction such as 3/5 is fine")
-    add("--trace-decay", metavar="LAMBDA", help="in [0, 1]; 0, the default for a file, is TD(0)")
-    add(
-        "--features",
-        help="tabular (the default for a file), chebyshev:DEGREE, radial:CENTRES[,WIDTH], tiles:TILES[,TILINGS], "
-        "fourier:ORDER, polynomial:DEGREE (unscaled) or a file; put whitened: before any to make it orthonormal",
-    )
-    add("--coordinates", metavar="FILE|SHAPE", help="of the states, for --features: a file, or a grid such as 4x12")
-    add("--episodic", action="store_true", help="end an episode in each absorbing state of cost 0, and start again")
-    add("--policy", help="for a model with actions: an action's id, uniform, optimal or a file")
-    add("--weights", help="of the states: stationary (the default), uniform, or a file")
-    add("--cost", metavar="FILE", help="the costs for a matrix that has none")
-    add("--layout", metavar="AXES", help="of an array in an .npz file, such as action,state,next")
-    add("--rescale", action="store_true", help="divide each row of probabilities by its sum")
-    add("--outcome", metavar="ID", help="which model to take from a file with an idoutcome column")
-
-
-def _add_tolerances(add: Any) -> None:
-    add("--relative-tolerance", default="0.01", metavar="SHARE", help="of the problem's own scale (default 0.01)")
-    add("--absolute-tolerance", metavar="ERROR", help="in the units of the values (default: 2 %% of their scale)")
-
-
-def _add_report(add: Any) -> None:
-    add("--out", metavar="FILE", required=True, help="the page to write, such as report.html")
-    add("--title", help="the page's heading (default: the model file's name)")
-    add("--budget", type=float, metavar="STEPS", help="the most steps that verify spends")
-    add("--time-limit", default=20, metavar="SECONDS", help="for certify (default 20)")
-
-
-def _add_sweep(add: Any) -> None:
-    add("--vary", action="append", required=True, metavar="NAME=V1,V2,...", help="an axis of the grid; repeat for more")
-    add("--job", choices=("certify", "verify", "forecast"), default="certify", help="default: certify")
-    add("--time-limit", metavar="SECONDS", help="for each certify")
-    add("--budget", type=float, metavar="STEPS", help="for each verify")
-    add("--relative-tolerance", metavar="SHARE", help="for each verify or forecast")
-    add("--absolute-tolerance", metavar="ERROR", help="for each verify or forecast, in the units of the values")
-
-
-def _add_fleet(add: Any) -> None:
-    add("instance", nargs="?", help="base (the default), slack, busy, dear_moves, lopsided, all, or a .toml file")
-    add("--stages", type=int, metavar="T", help="of each long run (default 20000)")
-    add("--replications", type=int, metavar="R", help="long runs (default 20)")
-    add("--trajectories", type=int, metavar="K", help="runs of 200 stages (default 207 for every 20 long runs)")
-    add("--step-size", metavar="GAMMA", help="a constant (default 1e-4); with a list, each learner gets its best")
-    add("--sweep", action="store_true", help="give each learner its best step size from 1e-7 to 1e-3")
-    add("--warm-start", action="store_true", help="start every coefficient at the size of the values, not at 0")
-    add("--risk", metavar="MEASURE", help="of the risk-averse learner (default 'semideviation(beta=1)')")
-    add("--samples", type=int, metavar="N", help="draws per stage (default 4)")
-    add("--discount", metavar="ALPHA", help="default 0.95")
-    add("--trace-decay", metavar="L1,L2,...", help="default 0,0.5,0.9")
-    add("--small", action="store_true", help="list a small fleet's states, and run kappa, solve, verify and certify")
-
-
-def _add_workers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", metavar="DIR", help="save each run here as it ends; the same command resumes")
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--workers", type=int, metavar="N", help="local processes (default: all cores); the result is the same")
-    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, such as tcp://127.0.0.1:8786")
+_INTERRUPTED = 130  # what shells report after Ctrl-C
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     escape_missing_characters()
-    saving = False
+    words = sys.argv[1:] if argv is None else argv
+    saves_runs = False
     try:
-        arguments = build_parser().parse_args(words := sys.argv[1:] if argv is None else argv)
-        saving = arguments.command in ("sweep", "fleet") and arguments.out is not None
-        arguments.typed = shlex.join(["rtdtheory", *words])
+        flags = build_parser().parse_args(words)
+        flags.typed = shlex.join(["rtdtheory", *words])  # a report shows it
+        saves_runs = flags.command in STUDIES and flags.out is not None
         from rtdtheory.cli import commands
 
-        status = commands.run(arguments)
+        status = commands.run(flags)
         sys.stdout.flush()
         return status
     except RtdError as error:
         print("rtdtheory: " + " ".join(str(error).split()), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print(
-            "rtdtheory: interrupted" + ". Finished runs are saved: the same command resumes." * saving, file=sys.stderr
-        )
-        return 130
-    except BrokenPipeError:
+        message = "rtdtheory: interrupted"
+        if saves_runs:
+            message += ". Finished runs are saved: the same command resumes."
+        print(message, file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader has gone, and Python's last flush must not fail again
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -11,16 +11,20 @@ from rtdtheory.cli.as_json import as_json
 from rtdtheory.report.blocks import Section, as_text
 from rtdtheory.report.latex import as_latex
 
+_SECONDS_BETWEEN_LINES = 10
+
 
 class Answer(NamedTuple):
-    status: int
-    result: Any
+    status: int  # to exit with
+    result: Any  # a result object or a dictionary, for --json
     sections: Callable[[], list[Section]]  # made only if they are shown, as a table may have a million rows
 
     def written(self, flags: Namespace) -> str:
         if flags.json:
             return as_json(self.result)
-        return as_latex(self.sections()).rstrip() if getattr(flags, "latex", False) else as_text(self.sections())
+        if flags.latex:
+            return as_latex(self.sections()).rstrip()
+        return as_text(self.sections())
 
 
 @contextlib.contextmanager
@@ -43,12 +47,15 @@ def progress_bar(doing: str, unit: str) -> Iterator[Callable[[int, int], None] |
 @contextlib.contextmanager
 def run_counter(doing: str) -> Iterator[Callable[[int, int], None]]:
     """Show a bar on a terminal. A study can be long, so a log gets a line for each tenth, 10 s or more apart."""
-    last, tenths = time.monotonic(), 0
+    logged_at = time.monotonic()
+    logged_tenths = 0
 
     def log(done: int, planned: int) -> None:
-        nonlocal last, tenths
-        if 10 * done // planned > tenths and time.monotonic() - last >= 10:
-            last, tenths = time.monotonic(), 10 * done // planned
+        nonlocal logged_at, logged_tenths
+        tenths = 10 * done // planned
+        if tenths > logged_tenths and time.monotonic() - logged_at >= _SECONDS_BETWEEN_LINES:
+            logged_at = time.monotonic()
+            logged_tenths = tenths
             print(f"{doing}: {done:,} of {planned:,} runs", file=sys.stderr, flush=True)
 
     with progress_bar(doing, " runs") as bar:

@@ -17,7 +17,8 @@ from rtdtheory.fleet.learning import PAPERS_MEASURE
 from rtdtheory.fleet.statistics import Comparison, Dominance
 from rtdtheory.numerics.numbers import Array, NumberLike
 from rtdtheory.results import Result
-from rtdtheory.studies.runner import Progress, Runner, given_or_local
+from rtdtheory.studies.dispatch import Progress, Runner
+from rtdtheory.studies.executors import given_or_local
 from rtdtheory.studies.store import Store
 
 FIGURES = ("average-profit.png", "early-profit.png", "step-sizes.png")  # what the command adds to a study's folder

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from itertools import islice
-from typing import Any
 
-from rtdtheory.numerics.numbers import fraction_text
+from rtdtheory.numerics.numbers import Number, fraction_text
 
-MAX_ROWS = 60
+MAX_ROWS = 60  # of a table that people read
+_TEXT_WIDTH = 100
 _CELL = "text-align:left;padding-right:1.2em"
 
 
@@ -20,10 +19,16 @@ class Table:
     rows: list[list[str]]
     head: bool  # the first row names the columns
 
-    def shown(self, limit: int | None) -> tuple[list[list[str]], int]:
-        """Return the first rows, and how many are left out."""
-        rows = list(islice(self.rows, None if limit is None else limit + self.head))
-        return rows, len(self.rows) - len(rows)
+    @property
+    def body(self) -> list[list[str]]:
+        return self.rows[1:] if self.head else self.rows
+
+    def shown(self, limit: int | None) -> tuple["Table", int]:
+        """Return the table with at most so many rows in its body, and how many are left out."""
+        if limit is None or len(self.body) <= limit:
+            return self, 0
+        hidden = len(self.body) - limit
+        return Table(self.rows[:-hidden], self.head), hidden
 
 
 @dataclass(frozen=True)
@@ -40,29 +45,34 @@ Block = str | Table | Paragraph | Notes
 Section = list[Block]
 
 
-def number(value: Any, digits: int = 6) -> str:
+def number(value: Number | None, digits: int = 6) -> str:
     if value is None:
         return "none"
-    return fraction_text(value) if isinstance(value, Fraction) else f"{value + 0.0:.{digits}g}"
+    if isinstance(value, Fraction):
+        return fraction_text(value)
+    return f"{value + 0.0:.{digits}g}"  # adding 0 turns −0 into 0
 
 
-def upper_limit(value: Any, digits: int = 6) -> str:
+def upper_limit(value: Number, digits: int = 6) -> str:
     """Round down, so that "α < limit" claims no more than is true. A float's own rounding is forgiven."""
     if isinstance(value, Fraction):
         return number(value)
-    return number(float(Context(digits, ROUND_FLOOR).plus(Decimal(f"{value:.14g}"))), digits)
+    without_noise = Decimal(f"{value:.14g}")
+    rounded_down = Context(digits, ROUND_FLOOR).plus(without_noise)
+    return number(float(rounded_down), digits)
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
 
 
-def table(rows: Iterable[Sequence[Any]], *, head: bool = True) -> Table:
+def table(rows: Iterable[Sequence[object]], *, head: bool = True) -> Table:
     return Table([[str(cell) for cell in row] for row in rows], head)
 
 
 def notes(listed: Iterable[str]) -> Section:
-    return ["Notes", Notes(kept)] if (kept := tuple(listed)) else []
+    kept = tuple(listed)
+    return ["Notes", Notes(kept)] if kept else []
 
 
 def as_text(sections: Iterable[Section], limit: int | None = MAX_ROWS) -> str:
@@ -70,24 +80,35 @@ def as_text(sections: Iterable[Section], limit: int | None = MAX_ROWS) -> str:
 
 
 def _text(block: Block, limit: int | None) -> str:
-    if isinstance(block, Paragraph):
-        return textwrap.fill(block.words, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
-    if isinstance(block, Notes):
-        return "\n".join(textwrap.fill(n, 100, initial_indent="  - ", subsequent_indent="    ") for n in block.notes)
-    if isinstance(block, str):
-        return block
-    rows, hidden = block.shown(limit)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join(lines + [f"  ... and {hidden:,} more; --json has them all"] * bool(hidden))
+    match block:
+        case Paragraph(words):
+            return textwrap.fill(
+                words, _TEXT_WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+            )
+        case Notes(listed):
+            return "\n".join(
+                textwrap.fill(note, _TEXT_WIDTH, initial_indent="  - ", subsequent_indent="    ") for note in listed
+            )
+        case Table():
+            return _table_as_text(block, limit)
+    return block
 
 
-def printable(text: Any) -> str:
+def _table_as_text(whole: Table, limit: int | None) -> str:
+    shown, hidden = whole.shown(limit)
+    widths = [max(map(len, column)) for column in zip(*shown.rows, strict=True)]
+    lines = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in shown.rows]
+    if hidden:
+        lines.append(f"  ... and {hidden:,} more; --json has them all")
+    return "\n".join(lines)
+
+
+def printable(text: object) -> str:
     """Spell out the characters that no page or figure can hold."""
     return "".join(c if c.isprintable() or c == "\xa0" else c.encode("unicode_escape").decode() for c in str(text))
 
 
-def escape(text: Any) -> str:
+def escape(text: object) -> str:
     """A `$` gets an element of its own, or a notebook would take what lies between two for a formula."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
@@ -97,15 +118,23 @@ def as_html(sections: Iterable[Section]) -> str:
 
 
 def _html(block: Block) -> str:
-    if isinstance(block, Notes):
-        return "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in block.notes) + "</ul>"
-    if not isinstance(block, Table):
-        return f"<p>{escape(block if isinstance(block, str) else block.words)}</p>"
-    rows, hidden = block.shown(MAX_ROWS)
+    match block:
+        case Paragraph(words):
+            return f"<p>{escape(words)}</p>"
+        case Notes(listed):
+            return "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in listed) + "</ul>"
+        case Table():
+            return _table_as_html(block)
+    return f"<p>{escape(block)}</p>"
 
-    def line(row: list[str], tag: str) -> str:
-        return "<tr>" + "".join(f'<{tag} style="{_CELL}">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
 
-    head = f"<thead>{line(rows[0], 'th')}</thead>" if block.head else ""
-    body = "".join(line(row, "td") for row in rows[block.head :])
-    return f"<table>{head}<tbody>{body}</tbody></table>" + f"<p>... and {hidden:,} more rows.</p>" * bool(hidden)
+def _table_as_html(whole: Table) -> str:
+    shown, hidden = whole.shown(MAX_ROWS)
+    head = f"<thead>{_row_as_html(shown.rows[0], 'th')}</thead>" if shown.head else ""
+    body = "".join(_row_as_html(row, "td") for row in shown.body)
+    remainder = f"<p>... and {hidden:,} more rows.</p>" if hidden else ""
+    return f"<table>{head}<tbody>{body}</tbody></table>{remainder}"
+
+
+def _row_as_html(row: list[str], tag: str) -> str:
+    return "<tr>" + "".join(f'<{tag} style="{_CELL}">{escape(cell)}</{tag}>' for cell in row) + "</tr>"

@@ -2,7 +2,7 @@
 
 import dataclasses
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from rtdtheory.equations.control import Optimum
 from rtdtheory.equations.solution import Solution
 from rtdtheory.fleet.experiment import Study
 from rtdtheory.fleet.small_fleet import SmallStudy
+from rtdtheory.numerics.numbers import Number
 from rtdtheory.report import fleet_sections, sections, stability_sections
 from rtdtheory.report.blocks import Section, as_html, number, table
 from rtdtheory.report.latex import as_latex
@@ -23,7 +24,7 @@ from rtdtheory.risk.kappa.coefficient import Kappa
 from rtdtheory.risk.kappa.formulas import KappaFormula
 from rtdtheory.studies.sweep import Sweep
 
-_MAX_ENTRIES = 8
+_MAX_ENTRIES = 8  # a longer array is shown by its shape
 
 
 def html(result: Any) -> str:
@@ -52,16 +53,18 @@ def sections_of(result: Any) -> list[Section]:
             return stability_sections.certification(result)
         case Ranges():
             return [stability_sections.ranges(result)]
-        case Optimum() | Improvement():
-            head = sections.optimum(result) if isinstance(result, Optimum) else sections.improvement(result)
-            return [head, [sections.values(result.states, result.values, result.policy)]]
+        case Optimum():
+            return [sections.optimum(result), [sections.values(result.states, result.values, result.policy)]]
+        case Improvement():
+            return [sections.improvement(result), [sections.values(result.states, result.values, result.policy)]]
         case Study():
             return fleet_sections.study(result)
         case SmallStudy():
             return fleet_sections.small_study(result)
         case Sweep():
             columns = [name for name in result.rows[0] if name != "reason"]
-            return [[table([columns, *([_cell(row[name]) for name in columns] for row in result.rows)])]]
+            rows = [[_cell(row[name]) for name in columns] for row in result.rows]
+            return [[table([columns, *rows])]]
     fields = [field.name for field in dataclasses.fields(result) if field.repr]
     return [[table(((name, _cell(getattr(result, name))) for name in fields), head=False)]]
 
@@ -71,6 +74,8 @@ def _cell(value: Any) -> str:
         return f"{' × '.join(f'{side:,}' for side in value.shape)} numbers"
     if isinstance(value, np.ndarray | tuple | list):
         return ", ".join(map(_cell, value))
-    return (
-        "" if value is None else number(value) if isinstance(value, Real) and not isinstance(value, int) else str(value)
-    )
+    if value is None:
+        return ""
+    if isinstance(value, Real) and not isinstance(value, int):
+        return number(cast(Number, value))
+    return str(value)

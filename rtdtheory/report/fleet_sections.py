@@ -59,6 +59,7 @@ def _range(comparison: Comparison) -> str:
 
 
 def _short(value: float) -> str:
+    """Give three digits, but write 1234 as such and not as 1.23e+03."""
     return f"{value:.0f}" if 100 <= abs(value) < 1e6 else number(value, 3)
 
 
@@ -66,7 +67,8 @@ def _step_sizes(result: Study) -> Section:
     if not any(row["phase"].startswith("tuning") for row in result.rows):
         return [f"Every learner has the step size {result.step_sizes[0]['step_size']:g}."]
     chosen = {(row["phase"], row["learner"], row["trace_decay"]): row["step_size"] for row in result.step_sizes}
-    learners, decays = (dict.fromkeys(key[part] for key in chosen) for part in (slice(2), 2))
+    learners = dict.fromkeys((phase, name) for phase, name, _ in chosen)
+    decays = dict.fromkeys(decay for _, _, decay in chosen)
     head = ["runs", "learner", *(f"λ = {decay:g}" for decay in decays)]
     rows = [[phase, LEARNERS[name], *(f"{chosen[phase, name, d]:g}" for d in decays)] for phase, name in learners]
     return ["The best step sizes, chosen on other demands", table([head, *rows])]
@@ -75,6 +77,7 @@ def _step_sizes(result: Study) -> Section:
 def small_study(result: SmallStudy) -> list[Section]:
     names = {"myopic": "myopic", "linear": "improved from the linear fit", "table": "improved from the table"}
     rows = [[names[p.policy], *map(number, (p.risk, p.mean, p.least_gain))] for p in result.policies]
+    # The certificate's sections give these notes, or answer them.
     told = (*result.certification.conditions.notes, *sections.answered_by(result.certification))
     verified = replace(result.verification, notes=tuple(x for x in result.verification.notes if x not in told))
     return [

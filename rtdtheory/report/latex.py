@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from rtdtheory.report.blocks import Notes, Paragraph, Section, Table, printable
+from rtdtheory.report.blocks import Block, Notes, Paragraph, Section, Table, printable
 
 _TEXT = {
     **{c: "\\" + c for c in "#$%&_{}"},
@@ -42,28 +42,37 @@ _MATHS = {
 }
 _NUMBER = re.compile(r"(-?)(\d+(?:[./]\d+)?)(?:e([-+]\d+))?")
 _ROOT = "√(1 + κ)"
+_MINUS_SIGN = re.compile(r"(?<![^ (\[}])\{-\}(?=\d)")  # an escaped hyphen that opens a number
 
 
 def as_latex(sections: Iterable[Section]) -> str:
-    parts = []
-    for block in (block for section in sections for block in section if block):
-        if isinstance(block, Table):
-            parts.append(_tabular(block))
-        elif isinstance(block, str) and block.startswith("Verdict: "):
-            parts.append(_tabular(Table([block.split(": ", 1)], head=False)))
-        else:
-            lines = (
-                block.notes if isinstance(block, Notes) else [block.words if isinstance(block, Paragraph) else block]
-            )
-            parts += [f"% {printable(line)}\n" for line in lines]
+    parts = [_block(block) for section in sections for block in section if block]
     return "".join(parts).rstrip() + "\n"
 
 
+def _block(block: Block) -> str:
+    match block:
+        case Table():
+            return _tabular(block)
+        case Notes(listed):
+            return "".join(map(_comment, listed))
+        case Paragraph(words):
+            return _comment(words)
+    if block.startswith("Verdict: "):
+        return _tabular(Table([block.split(": ", 1)], head=False))
+    return _comment(block)
+
+
+def _comment(line: str) -> str:
+    return f"% {printable(line)}\n"
+
+
 def _tabular(table: Table) -> str:
-    columns = zip(*table.rows[table.head :] or table.rows, strict=True)
+    columns = zip(*(table.body or table.rows), strict=True)
     alignment = "".join("r" if all(_NUMBER.fullmatch(cell) for cell in column if cell) else "l" for column in columns)
     lines = [" & ".join(map(_cell, row)) + r" \\" for row in table.rows]
-    lines[1:1] = [r"\hline"] * table.head
+    if table.head:
+        lines.insert(1, r"\hline")
     return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", r"\hline", *lines, r"\hline", r"\end{tabular}", "", ""])
 
 
@@ -72,7 +81,8 @@ def _cell(text: str) -> str:
         sign, digits, power = found.groups()
         return f"${sign}{digits}$" if power is None else rf"${sign}{digits}\times10^{{{int(power)}}}$"
     parts = ("".join(map(_character, part)) for part in printable(text).split(_ROOT))
-    return re.sub(r"(?<![^ (\[}])\{-\}(?=\d)", "$-$", r"$\sqrt{1+\kappa}$".join(parts))
+    escaped = r"$\sqrt{1+\kappa}$".join(parts)
+    return _MINUS_SIGN.sub("$-$", escaped)
 
 
 def _character(c: str) -> str:

@@ -35,35 +35,42 @@ def kappa(result: Kappa) -> str:
     )
 
 
-def conditions(problem: Problem, standing: Conditions) -> str:
-    method, formula = ("TD(λ)", "α(1 + κ)") if problem.trace_decay else ("TD(0)", "α√(1 + κ)")
-    value = f"{formula} = {float(standing.modulus):.6g}"
-    if standing.hold:
+def conditions(problem: Problem, result: Conditions) -> str:
+    method = "TD(λ)" if problem.trace_decay else "TD(0)"
+    formula = "α(1 + κ)" if problem.trace_decay else "α√(1 + κ)"
+    value = f"{formula} = {float(result.modulus):.6g}"
+    if result.hold:
         return f"The paper's theorems apply, as {value} is below 1. So {method} converges with suitable step sizes."
-    lack = "the problem lacks another of their hypotheses" if standing.modulus < 1 else f"{value} is not below 1"
+    lack = "the problem lacks another of their hypotheses" if result.modulus < 1 else f"{value} is not below 1"
     return f"The paper's theorems do not apply, as {lack}. That alone does not mean that {method} fails."
 
 
 def solution(result: Solution | None, certified: Certification | None) -> str:
-    if result is None and certified is not None and certified.solutions_complete and not certified.solutions:
-        return "The equation has no solution, so TD has no point to settle on."
     if result is None:
+        if certified is not None and certified.solutions_complete and not certified.solutions:
+            return "The equation has no solution, so TD has no point to settle on."
         return "No solution of the equation was found, so TD may have no point to settle on."
-    what = (
-        "the true nested risk of each state"
-        if result.equation == "(3)"
-        else "the values that TD aims at with these features"
-    )
-    others = "The paper's conditions do not rule out others."
-    if result.unique or (certified is not None and certified.verdict == "certified"):
-        others = "It is the only one." if result.unique else "The certificate shows that it is the only one."
+
+    if result.equation == "(3)":
+        what = "the true nested risk of each state"
+    else:
+        what = "the values that TD aims at with these features"
+
+    if result.unique:
+        others = "It is the only one."
+    elif certified is not None and certified.verdict == "certified":
+        others = "The certificate shows that it is the only one."
+    else:
+        others = "The paper's conditions do not rule out others."
     return f"The solution of equation {result.equation} gives {what}. {others}"
 
 
 def simulation(result: Verification | None) -> str:
-    if result is not None and result.verdict == "inconclusive" and result.target is None:
+    if result is None:
+        return "TD could not be simulated on this problem."
+    if result.verdict == "inconclusive" and result.target is None:
         return "There was no fixed point to test. Simulated TD did not blow up within its budget."
-    return "TD could not be simulated on this problem." if result is None else _SIMULATION[result.verdict]
+    return _SIMULATION[result.verdict]
 
 
 def certificate(result: Certification | None) -> str:

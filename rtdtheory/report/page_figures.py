@@ -3,9 +3,9 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,84 +14,145 @@ from rtdtheory.problem import Problem
 from rtdtheory.report import plots
 from rtdtheory.report.plots import canvas
 from rtdtheory.risk.kappa.inverse import parameters
-from rtdtheory.risk.measures.sampled_measure import Sampled
+
+ChapterKey = Literal["kappa", "conditions", "solution", "simulation", "certificate"]
+
+_MOST_SAMPLES_DRAWN = 256
+_SECONDS_FOR_THE_MAP = 30
 
 
-class Figure(NamedTuple):
+class PageFigure(NamedTuple):
     name: str  # of its function in `plots`
-    heading: str  # of the part of the page that it belongs to
+    chapter: ChapterKey  # the part of the page that it belongs to
     caption: str
     svg: str | None  # None if it could not be drawn; the caption then says why
 
 
-def figures(problem: Problem, seed: int, solved: bool) -> list[Figure]:
+class _Plan(NamedTuple):
+    chapter: ChapterKey
+    draw: partial[Any]  # a function of `plots`, which lacks only its axes
+    caption: str
+
+
+class _Size(NamedTuple):
+    """What decides how long a figure takes."""
+
+    states: float = np.inf
+    coefficients: float = np.inf
+    outcomes: float = np.inf
+    longest_row: float = np.inf
+
+    def within(self, limit: "_Size") -> bool:
+        return all(own <= most for own, most in zip(self, limit, strict=True))
+
+
+# The largest problems on which each figure takes seconds. docs/report.md lists them.
+_FOR_KAPPA = _Size(outcomes=100_000)
+_FOR_APPROXIMATION = _Size(outcomes=100_000)
+_FOR_TRACE_DECAYS = _Size(coefficients=50, outcomes=5000, longest_row=20)
+_FOR_PORTRAIT = _Size(coefficients=2, outcomes=1000, longest_row=20)
+_FOR_LEARNING_CURVE = _Size(coefficients=500)
+_FOR_COST = _Size(coefficients=50, outcomes=1000, longest_row=25)
+_FOR_MAP = _Size(states=12, coefficients=4, longest_row=6)
+
+
+def draw_figures(problem: Problem, seed: int, solved: bool) -> list[PageFigure]:
+    """Draw each figure that has something to show on this problem, and takes seconds."""
     drawn = []
-    for draw, heading, caption in _fitting(problem, seed, solved):
+    for chapter, draw, caption in _plans(problem, seed, solved):
         name = draw.func.__name__
         try:
-            drawn.append(Figure(name, heading, caption, _svg(draw, name)))
+            drawn.append(PageFigure(name, chapter, caption, _svg(draw, name)))
         except RtdError as error:
-            drawn.append(Figure(name, heading, f"The figure {name} was left out. {error}", None))
+            drawn.append(PageFigure(name, chapter, f"The figure {name} was left out. {error}", None))
     return drawn
 
 
-def _fitting(problem: Problem, seed: int, solved: bool) -> Iterator[tuple[partial[Any], str, str]]:
-    """A figure fits if it has something to show here, and takes seconds."""
-    chain, risk, size = problem.chain, problem.risk, problem.arrays().size
-    lengths = np.diff(problem.arrays().rows.outcomes.first)
-    quick = risk.traits.coherent or risk.traits.distortion
-    small, of_measure = quick and lengths.sum() <= 5000 and size <= 50, {"discount": problem.discount}
+def _plans(problem: Problem, seed: int, solved: bool) -> Iterator[_Plan]:
+    chain = problem.chain
+    risk = problem.risk
+    arrays = problem.arrays()
+    lengths = np.diff(arrays.outcomes.first)
+    size = _Size(states=len(lengths), coefficients=arrays.size, outcomes=lengths.sum(), longest_row=lengths.max())
+    quick_measure = risk.traits.fast or risk.traits.distortion
+
     if np.any(lengths == 3):
-        caption = "The measure takes the worst mean over the shaded set of distributions. The diamond is the one that "
-        yield partial(plots.envelope, chain, risk), "kappa", caption + "changes a probability by the greatest share."
-    if parameters(risk) and lengths.sum() <= 100_000:
-        caption = "How κ answers to the measure's parameter."
-        caption += " The theorems need it to stay below their lines." * (0 < problem.discount < 1)
-        yield partial(plots.kappa_by_parameter, chain, risk, **of_measure), "kappa", caption
-    if isinstance(risk, Sampled) and risk.traits.law_invariant and quick and lengths.sum() <= 100_000:
-        caption = "How κ answers to the number of draws in the estimate. One draw is classical TD, with κ = 0."
-        counts = np.union1d(np.arange(1, 17), np.linspace(1, min(risk.samples, 256), 16).round())
-        yield partial(plots.kappa_by_samples, chain, risk, samples=counts, **of_measure), "kappa", caption
-    if solved and problem.features is not None and lengths.sum() <= 100_000:
-        caption = "What the features cost: the true values, the solution that TD aims at, and the best possible fit."
-        yield partial(plots.approximation, problem), "solution", caption
-    if small and problem.features is not None and problem.weights is None and lengths.max() <= 20:
-        caption = "Each trace decay has an equation of its own, and so a fixed point of its own."
-        yield partial(plots.fixed_point_by_trace_decay, problem), "solution", caption
-    if size <= 2 and lengths.sum() <= 1000 and lengths.max() <= 20:
-        caption = "TD follows its mean move, with noise. The rivals solve neighbouring equations, which a weak check "
-        yield partial(plots.phase_portrait, problem, seed=seed), "simulation", caption + "would take for this one."
-    if size <= 500:
         caption = (
-            "TD's error as a root mean square over runs, weighted by q, with what the model predicts near the fixed "
-            "point. Well below a rival's line, TD tells the two equations apart."
+            "The measure takes the worst mean over the shaded set of distributions. The diamond is the one that "
+            "changes a probability by the greatest share."
         )
-        unsolved = "With no fixed point to measure from, this is the size of TD's values."
-        yield partial(plots.learning_curve, problem, seed=seed), "simulation", caption if solved else unsolved
-    if solved and small and lengths.sum() <= 1000 and lengths.max() <= 25:
+        yield _Plan("kappa", partial(plots.envelope, chain, risk), caption)
+
+    if parameters(risk) and size.within(_FOR_KAPPA):
+        caption = "How κ answers to the measure's parameter."
+        if 0 < arrays.discount < 1:
+            caption += " The theorems need it to stay below their lines."
+        yield _Plan("kappa", partial(plots.kappa_by_parameter, chain, risk, discount=problem.discount), caption)
+
+    if risk.estimator is not None and risk.traits.law_invariant and quick_measure and size.within(_FOR_KAPPA):
+        caption = "How κ answers to the number of draws in the estimate. One draw is classical TD, with κ = 0."
+        up_to_own = np.linspace(1, min(risk.estimator.samples, _MOST_SAMPLES_DRAWN), 16).round()
+        counts = np.union1d(np.arange(1, 17), up_to_own)
+        draw = partial(plots.kappa_by_samples, chain, risk, samples=counts, discount=problem.discount)
+        yield _Plan("kappa", draw, caption)
+
+    if solved and not arrays.is_tabular and size.within(_FOR_APPROXIMATION):
+        caption = "What the features cost: the true values, the solution that TD aims at, and the best possible fit."
+        yield _Plan("solution", partial(plots.approximation, problem), caption)
+
+    if quick_measure and not arrays.is_tabular and not arrays.has_own_weights and size.within(_FOR_TRACE_DECAYS):
+        caption = "Each trace decay has an equation of its own, and so a fixed point of its own."
+        yield _Plan("solution", partial(plots.fixed_point_by_trace_decay, problem), caption)
+
+    if size.within(_FOR_PORTRAIT):
+        caption = (
+            "TD follows its mean move, with noise. The rivals solve neighbouring equations, which a weak check "
+            "would take for this one."
+        )
+        yield _Plan("simulation", partial(plots.phase_portrait, problem, seed=seed), caption)
+
+    if size.within(_FOR_LEARNING_CURVE):
+        if solved:
+            caption = (
+                "TD's error as a root mean square over runs, weighted by q, with what the model predicts near the "
+                "fixed point. Well below a rival's line, TD tells the two equations apart."
+            )
+        else:
+            caption = "With no fixed point to measure from, this is the size of TD's values."
+        yield _Plan("simulation", partial(plots.learning_curve, problem, seed=seed), caption)
+
+    if solved and quick_measure and size.within(_FOR_COST):
         caption = (
             "What other trace decays λ and sample sizes N would cost, by the forecast, and how near they would come to "
             "the true values under the measure without sampling."
         )
-        yield partial(plots.cost_of_learning, problem), "simulation", caption
-    if quick and len(lengths) <= 12 and lengths.max() <= 6 and size <= 4:
+        yield _Plan("simulation", partial(plots.cost_of_learning, problem), caption)
+
+    if quick_measure and size.within(_FOR_MAP):
         caption = "The same chain and features at other discounts and risk levels. Each cell is decided at its labels."
-        yield partial(plots.convergence_map, problem, time_limit=30), "certificate", caption
+        yield _Plan("certificate", partial(plots.convergence_map, problem, time_limit=_SECONDS_FOR_THE_MAP), caption)
 
 
-def _svg(draw: Callable[..., Any], name: str) -> str:
-    """Text stays text, so the browser's fonts set any name. Ids are made unique in the page, and nothing is random."""
+def _svg(draw: partial[Any], name: str) -> str:
+    """Text stays text, so the browser's fonts set any name. Nothing is random or dated, so a page can be reproduced."""
     from matplotlib import style
 
     picture = io.StringIO()
     with style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": name}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw(ax=(figure := canvas.figure()).add_subplot())
+        figure = canvas.figure()
+        draw(ax=figure.add_subplot())
         figure.savefig(picture, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    svg = picture.getvalue()
+    return _for_embedding(picture.getvalue(), name)
 
-    def tag(found: re.Match[str]) -> str:
-        own = re.sub(r' xmlns(:xlink)?="[^"]*"', "", found[0]).replace("xlink:href", "href")
-        return re.sub(r'( id="|url\(#| href="#)', rf"\g<1>{name}-", own)
 
-    return re.sub(r"<[^>]+>", tag, re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL))
+def _for_embedding(svg: str, name: str) -> str:
+    """Drop the prologue, the style sheet and the namespaces, and make the ids unique in the page."""
+
+    def rewrite_tag(found: re.Match[str]) -> str:
+        tag = re.sub(r' xmlns(:xlink)?="[^"]*"', "", found[0]).replace("xlink:href", "href")
+        return re.sub(r'( id="|url\(#| href="#)', rf"\g<1>{name}-", tag)
+
+    element = svg[svg.index("<svg") :]
+    unstyled = re.sub(r"<style.*?</style>", "", element, count=1, flags=re.DOTALL)
+    return re.sub(r"<[^>]+>", rewrite_tag, unstyled)

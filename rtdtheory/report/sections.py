@@ -1,8 +1,6 @@
 """The results of κ, `solve`, `optimize` and `verify`, as sections."""
 
-import contextlib
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -13,12 +11,11 @@ from rtdtheory.analysis.forecast.prediction import Forecast
 from rtdtheory.analysis.improvement import Improvement
 from rtdtheory.analysis.verify.verification import Verification
 from rtdtheory.equations.control import Optimum
-from rtdtheory.equations.solution import NOT_UNIQUE, Solution, solve
-from rtdtheory.errors import AxiomError, RtdError
-from rtdtheory.model.chain import Chain
-from rtdtheory.model.mdp import MDP
-from rtdtheory.numerics.numbers import Array, as_floats, show
-from rtdtheory.problem import Problem
+from rtdtheory.equations.solution import NOT_UNIQUE, Solution
+from rtdtheory.errors import AxiomError
+from rtdtheory.model.mdp import MDP, Model
+from rtdtheory.numerics.numbers import Array, Number, as_floats, show
+from rtdtheory.problem import Conditions, Problem
 from rtdtheory.report.blocks import Paragraph, Section, Table, counted, notes, number, table, upper_limit
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.kappa.coefficient import Kappa, Witness
@@ -27,10 +24,11 @@ from rtdtheory.risk.kappa.inverse import Limit
 
 _TESTED = ("converged", "refuted")
 _LARGEST_SHOWN_MATRIX = 8
+_LONGEST_SHOWN_ROW = 4  # of a longer one, a witness shows only the outcome that attains κ
 _EVIDENCE = {"exact": "exact", "numerical": "in floats", "estimated": "estimated from random samples"}
 
 
-def model(given: Chain | MDP, risk: RiskMeasure) -> Section:
+def model(given: Model, risk: RiskMeasure) -> Section:
     actions = f", {counted(len(given.actions), 'action')}" if isinstance(given, MDP) else ""
     return [f"{counted(len(given.states), 'state')}{actions}, {risk}"]
 
@@ -38,7 +36,8 @@ def model(given: Chain | MDP, risk: RiskMeasure) -> Section:
 def problem(given: Problem) -> Section:
     features = "tabular" if given.features is None else counted(given.features.shape[1], "feature")
     settings = f"{features}, discount α = {show(given.discount)}, trace decay λ = {show(given.trace_decay)}"
-    settings += "" if given.weights is None else ", state weights given"
+    if given.weights is not None:
+        settings += ", state weights given"
     return [*model(given.chain, given.risk), settings]
 
 
@@ -74,46 +73,60 @@ def limit(result: Limit) -> Section:
 def kappa(result: Kappa) -> Section:
     accuracy = f", to within {result.accuracy:.0e}" if result.accuracy else ""
     sides = [("upward", result.upward, result.upward_witness), ("downward", result.downward, result.downward_witness)]
-    methods: list[list[Any]] = [
-        ["method", "theorems", "condition", "discounts allowed", "here"],
+    methods = [
+        ["method", "theorems", "condition", "discounts allowed"],
         ["TD(0)", "2, 3, 6", "α√(1 + κ) < 1", f"α < {upper_limit(result.td0_max_discount)}"],
         ["TD(λ)", "7, 10", "α(1 + κ) < 1", f"α < {upper_limit(result.td_lambda_max_discount)}"],
     ]
-    checks = (result.td0_modulus, result.td0_applies), (result.td_lambda_modulus, result.td_lambda_applies)
-    for row, (modulus, applies) in zip(methods[1:], checks, strict=True):
-        row.append(f"{number(modulus)}, {'holds' if applies else 'fails'}")
+    if result.discount is not None:
+        methods[0].append("here")
+        methods[1].append(_condition(result.td0_modulus, result.td0_applies))
+        methods[2].append(_condition(result.td_lambda_modulus, result.td_lambda_applies))
     return [
         f"κ = {number(result.value, 10)}   ({result.evidence}{accuracy})",
         table(((name, number(value, 10), _witness(witness)) for name, value, witness in sides), head=False),
         "",
-        table(row[:-1] if result.discount is None else row for row in methods),
+        table(methods),
     ]
+
+
+def _condition(modulus: Number | None, applies: bool | None) -> str:
+    return f"{number(modulus)}, {'holds' if applies else 'fails'}"
 
 
 def _witness(witness: Witness) -> str:
     action = "" if witness.action is None else f", action {witness.action}"
     place = f"state {witness.state}{action} → {witness.next_state}"
-    if len(witness.p) > 4:
+    if len(witness.p) > _LONGEST_SHOWN_ROW:
         return f"{place}: p = {number(witness.p[witness.outcome])}, μ = {number(witness.mu[witness.outcome])}"
     return f"{place}: p = ({', '.join(map(number, witness.p))}), μ = ({', '.join(map(number, witness.mu))})"
 
 
-def _coefficient_names(count: int, states: Sequence[Hashable] | None) -> list[str]:
-    return (
-        ["", *(f"r[{k}]" for k in range(count))] if states is None else ["state (values are costs)", *map(str, states)]
-    )
+def conditions(result: Conditions) -> str:
+    return f"κ = {number(result.kappa, 10)}; the paper's conditions {'hold' if result.hold else 'do not all hold'}"
 
 
-def _columns(first: Sequence[Any], columns: dict[str, tuple[Array | None, int]]) -> Table:
-    shown = [[title, *(number(x, digits) for x in v)] for title, (v, digits) in columns.items() if v is not None]
-    return table(zip(first, *shown, strict=True))
+def _coefficient_names(count: int) -> list[str]:
+    """Return the first column of a table of coefficients, with its empty title."""
+    return ["", *(f"r[{k}]" for k in range(count))]
+
+
+def _column(title: str, entries: Iterable[Number], digits: int = 6) -> list[str]:
+    return [title, *(number(entry, digits) for entry in entries)]
+
+
+def _side_by_side(*columns: Sequence[object]) -> Table:
+    return table(zip(*columns, strict=True))
 
 
 def values(states: Sequence[Hashable], costs: Array, policy: Array | None = None, *, rewards: bool = False) -> Table:
-    columns = [["state", *states], *([] if policy is None else [["action", *policy]])]
-    signs = {"value (cost)": 1, "value (reward)": -1} if rewards else {"value (cost)": 1}
-    columns += [[title, *(number(sign * x, 12) for x in costs)] for title, sign in signs.items()]
-    return table(zip(*columns, strict=True))
+    columns: list[Sequence[object]] = [["state", *states]]
+    if policy is not None:
+        columns.append(["action", *policy])
+    columns.append(_column("value (cost)", costs, 12))
+    if rewards:
+        columns.append(_column("value (reward)", -costs, 12))
+    return _side_by_side(*columns)
 
 
 def optimum(result: Optimum, *, rewards: bool = False) -> Section:
@@ -123,7 +136,7 @@ def optimum(result: Optimum, *, rewards: bool = False) -> Section:
         f"Optimal policy{first} ({method}): {result.status}, error at most {number(result.error_bound, 2)}"
     ]
     if result.start_value is not None:
-        reward = f", a reward of {number(-result.start_value, 12)}" * rewards
+        reward = f", a reward of {number(-result.start_value, 12)}" if rewards else ""
         lines.append(f"Mean value from the start distribution: a cost of {number(result.start_value, 12)}{reward}")
     return lines
 
@@ -137,70 +150,88 @@ def improvement(result: Improvement) -> Section:
 
 
 def approximation(result: Approximation) -> Section:
+    bound = "none at this discount and κ" if result.bound is None else number(result.bound, 4)
     rows = [
         ("the best fit that the features allow", number(result.least_error, 4)),
         ("the solution of the projected equation", number(result.error, 4)),
-        (
-            "proved bound on the latter",
-            "none at this discount and κ" if result.bound is None else number(result.bound, 4),
-        ),
+        ("proved bound on the latter", bound),
     ]
     return ["Distance from the true values, in the norm weighted by q", table(rows, head=False)]
 
 
 def fitted_values(result: Approximation) -> Table:
-    columns = {"true value": result.true_values, "solution": result.values, "best fit": result.best_fit}
-    return _columns(["state", *result.states], {title: (column, 6) for title, column in columns.items()})
+    return _side_by_side(
+        ["state", *result.states],
+        _column("true value", result.true_values),
+        _column("solution", result.values),
+        _column("best fit", result.best_fit),
+    )
 
 
 def solution(result: Solution, *, rewards: bool = False) -> list[Section]:
-    standing = result.conditions
     bound = "" if result.error_bound is None else f", error at most {number(result.error_bound, 2)}"
-    head: Section = [
-        f"Solution of equation {result.equation}: {result.status}, residual {number(result.residual, 2)}{bound}",
-        f"κ = {number(standing.kappa, 10)}; the paper's conditions {'hold' if standing.hold else 'do not all hold'}",
-    ]
-    coefficients = _columns(
-        _coefficient_names(len(result.coefficients), None), {"coefficient": (result.coefficients, 12)}
-    )
-    return [
-        head,
-        [] if np.array_equal(result.coefficients, result.values) else [coefficients],
-        [values(result.states, result.values, rewards=rewards)],
-        notes(result.notes),
-    ]
+    head = f"Solution of equation {result.equation}: {result.status}, residual {number(result.residual, 2)}{bound}"
+    shown: list[Section] = [[head, conditions(result.conditions)]]
+    if not np.array_equal(result.coefficients, result.values):
+        names = _coefficient_names(len(result.coefficients))
+        shown.append([_side_by_side(names, _column("coefficient", result.coefficients, 12))])
+    shown.append([values(result.states, result.values, rewards=rewards)])
+    shown.append(notes(result.notes))
+    return shown
 
 
 def verdict(result: Verification, given: Problem | None = None, fractions: Array | None = None) -> list[Section]:
-    states = given.chain.states if given is not None and given.features is None else None
-    own = result.fixed_point is not None and np.array_equal(as_floats(result.fixed_point), np.asarray(result.target))
-    columns = {
-        "fixed point": (result.fixed_point, 12),
-        "as a fraction": (fractions, 0),
-        "target": (None if own else result.target, 12),
-        "TD estimate": (result.estimate, 6),
-    }
+    """`given` names the states of a table, and `fractions` is the exact fixed point."""
     runs = f"TD from {result.runs} random starts, {result.steps:,} steps in all"
-    distances = [("distance from the estimate to", "", "")]
-    if result.distance is not None and result.verdict != "diverged":
-        margin = f"± {number(result.radius, 2)}, tolerance {number(result.tolerance, 3)}"
-        distances.append(("the fixed point" if own else "the target", number(result.distance, 3), margin))
-        in_values = f"tolerance {number(result.absolute_tolerance, 3)}"
-        distances.append(("the same, in the values' units", number(result.value_error, 3), in_values))
-    for rival in result.rivals:
-        remark = "it has no solution" if rival.distance is None else "separated" if rival.separated else "not separated"
-        distances.append((f"rival: {rival.name}", number(rival.distance, 3), remark))
     conclusion = [result.reason, coverage_sentence(result.states_covered, result.states)]
     if result.verdict in _TESTED or result.rest_point != "open":
         conclusion.append(f"The evidence is statistical, at {100 * result.confidence:g} % confidence.")
     return [
-        [runs, _columns(_coefficient_names(len(result.estimate), states), columns)],
-        [table(distances)] if len(distances) > 1 else [],
+        [runs, _estimate(result, given, fractions)],
+        _distances(result),
         notes(result.notes),
         _bottleneck(result.forecast) if _worth_naming(result) else [],
         _rest_point(result),
         [f"Verdict: {result.verdict}", Paragraph(" ".join(conclusion))],
     ]
+
+
+def _target_is_fixed_point(result: Verification) -> bool:
+    return result.fixed_point is not None and np.array_equal(as_floats(result.fixed_point), np.asarray(result.target))
+
+
+def _estimate(result: Verification, given: Problem | None, fractions: Array | None) -> Table:
+    if given is not None and given.features is None:
+        columns = [["state (values are costs)", *map(str, given.chain.states)]]
+    else:
+        columns = [_coefficient_names(len(result.estimate))]
+    if result.fixed_point is not None:
+        columns.append(_column("fixed point", result.fixed_point, 12))
+    if fractions is not None:
+        columns.append(_column("as a fraction", fractions))
+    if result.target is not None and not _target_is_fixed_point(result):
+        columns.append(_column("target", result.target, 12))
+    columns.append(_column("TD estimate", result.estimate))
+    return _side_by_side(*columns)
+
+
+def _distances(result: Verification) -> Section:
+    rows = []
+    if result.distance is not None and result.verdict != "diverged":
+        target = "the fixed point" if _target_is_fixed_point(result) else "the target"
+        margin = f"± {number(result.radius, 2)}, tolerance {number(result.tolerance, 3)}"
+        rows.append((target, number(result.distance, 3), margin))
+        in_values = f"tolerance {number(result.absolute_tolerance, 3)}"
+        rows.append(("the same, in the values' units", number(result.value_error, 3), in_values))
+    for rival in result.rivals:
+        if rival.distance is None:
+            remark = "it has no solution"
+        else:
+            remark = "separated" if rival.separated else "not separated"
+        rows.append((f"rival: {rival.name}", number(rival.distance, 3), remark))
+    if not rows:
+        return []
+    return [table([("distance from the estimate to", "", ""), *rows])]
 
 
 def _worth_naming(result: Verification) -> bool:
@@ -238,28 +269,20 @@ def forecast(result: Forecast) -> list[Section]:
 def _covariance(result: Forecast) -> Section:
     if result.covariance is None or result.evidence is None:
         return ["There is no covariance.", Paragraph(str(result.reason))]
-    names = _coefficient_names(len(result.covariance), None)
-    columns = {name: (column, 6) for name, column in zip(names[1:], result.covariance, strict=True)}
-    if len(columns) > _LARGEST_SHOWN_MATRIX:
-        columns = {"diagonal": (result.covariance.diagonal(), 6)}
+    names = _coefficient_names(len(result.covariance))
+    if len(result.covariance) > _LARGEST_SHOWN_MATRIX:
+        columns = [_column("diagonal", result.covariance.diagonal())]
+    else:
+        columns = [_column(name, column) for name, column in zip(names[1:], result.covariance, strict=True)]
     return [
         f"The mean of T iterates has the covariance V/T, for large T. V ({_EVIDENCE[result.evidence]}):",
-        _columns(names, dict(columns)),
+        _side_by_side(names, *columns),
         f"So its values are off by about {number(result.error, 3)}/√T, as a root mean square under q.",
     ]
 
 
 def answered_by(certified: Certification | None) -> tuple[str, ...]:
     """Return the notes of other results that this one makes obsolete."""
-    return (NOT_UNIQUE,) * (certified is not None and certified.verdict == "certified")
-
-
-def short_fractions(given: Problem) -> Array | None:
-    """Return the exact fixed point where it is quick to find and short enough to read."""
-    if len(given.chain.states) > 8 or not given.risk.traits.rational or getattr(given.risk, "samples", 1) > 8:
-        return None
-    with contextlib.suppress(RtdError):
-        exact = solve(given, exact=True)
-        if exact.unique and all(len(str(x)) <= 24 for x in exact.coefficients):
-            return exact.coefficients
-    return None
+    if certified is not None and certified.verdict == "certified":
+        return (NOT_UNIQUE,)
+    return ()

@@ -2,36 +2,23 @@
 
 from rtdtheory.analysis.certify.certification import Certification
 from rtdtheory.analysis.certify.ranges import Range, Ranges
+from rtdtheory.analysis.certify.roots import ListedSolution
 from rtdtheory.analysis.coverage import coverage_sentence
 from rtdtheory.numerics.numbers import Array, as_floats
 from rtdtheory.report.blocks import Paragraph, Section, notes, number, table, upper_limit
+from rtdtheory.report.sections import conditions
 
-_MAX_SHOWN = 8
-
-
-def _vector(vector: Array) -> str:
-    exact = ", ".join(map(number, vector))
-    return f"({exact if len(exact) <= 60 else ', '.join(map(number, as_floats(vector)))})"
+_LARGEST_SHOWN_MATRIX = 8
+_LONGEST_EXACT_VECTOR = 60  # characters; a longer one is shown in floats
 
 
 def certification(result: Certification, saved: str | None = None) -> list[Section]:
-    standing = f"κ = {number(result.conditions.kappa, 10)}; the paper's conditions "
-    sections: list[Section] = [
-        [standing + ("hold" if result.conditions.hold else "do not all hold")],
-        notes(result.conditions.notes),
-    ]
+    """`saved` is a sentence on the file that the certificate went to."""
+    sections: list[Section] = [[conditions(result.conditions)], notes(result.conditions.notes)]
     if result.lyapunov is not None:
-        head = (
-            f"Step {result.step}, {result.method}: errors shrink in the H-norm at a rate of {float(result.rate or 0):g}"
-        )
-        rows = [[number(x, 16) for x in row] for row in as_floats(result.lyapunov)]
-        matrix = table((["H =" * (i == 0), *row] for i, row in enumerate(rows)), head=False)
-        sections.append([head, matrix] if len(rows) <= _MAX_SHOWN else [head])
+        sections.append(_proof(result, result.lyapunov))
     if result.solutions:
-        listed = [
-            (_vector(s.coefficients), s.stability + ", on a kink" * bool(s.on_kink) + ", in a continuum" * s.continuum)
-            for s in result.solutions
-        ]
+        listed = [(_vector(solution.coefficients), _stability(solution)) for solution in result.solutions]
         sections.append(["Solutions" if result.solutions_complete else "A solution", table(listed, head=False)])
     if result.witness is not None:
         sections.append(
@@ -47,26 +34,53 @@ def certification(result: Certification, saved: str | None = None) -> list[Secti
     return [*sections, [f"Verdict: {result.verdict}", Paragraph(" ".join(sentences))]]
 
 
+def _proof(result: Certification, lyapunov: Array) -> Section:
+    head = f"Step {result.step}, {result.method}: errors shrink in the H-norm at a rate of {float(result.rate or 0):g}"
+    if len(lyapunov) > _LARGEST_SHOWN_MATRIX:
+        return [head]
+    rows = [["", *(number(entry, 16) for entry in row)] for row in as_floats(lyapunov)]
+    if rows:
+        rows[0][0] = "H ="
+    return [head, table(rows, head=False)]
+
+
+def _vector(vector: Array) -> str:
+    entries = ", ".join(map(number, vector))
+    if len(entries) > _LONGEST_EXACT_VECTOR:
+        entries = ", ".join(map(number, as_floats(vector)))
+    return f"({entries})"
+
+
+def _stability(solution: ListedSolution) -> str:
+    remarks: list[str] = [solution.stability]
+    if solution.on_kink:
+        remarks.append("on a kink")
+    if solution.continuum:
+        remarks.append("in a continuum")
+    return ", ".join(remarks)
+
+
 def ranges(result: Ranges) -> Section:
-    def row(symbol: str, own: Range) -> list[str]:
-        def below(limit: float | None) -> str:
-            return (
-                "none"
-                if limit is None
-                else "0 only"
-                if limit == 0
-                else "all"
-                if limit == 1
-                else f"{symbol} < {upper_limit(limit, 4)}"
-            )
-
-        stretches = ", ".join(f"{low:g} to {high:g}" for low, high in own.certified) or "none"
-        unstable = next((f"{value:g}" for value, outcome in own.tried if outcome == "unstable"), "none found")
-        return [symbol, below(own.paper), below(own.chi_square), stretches, unstable]
-
     head = ["", "the paper", "χ² condition", "certified at every point tried", "first unstable piece"]
     return [
         "Ranges of one parameter, with the other as given",
-        table([head, row("α", result.discount), row("λ", result.trace_decay)]),
+        table([head, _range_row("α", result.discount), _range_row("λ", result.trace_decay)]),
         *notes(result.notes),
     ]
+
+
+def _range_row(symbol: str, found: Range) -> list[str]:
+    stretches = ", ".join(f"{low:g} to {high:g}" for low, high in found.certified) or "none"
+    unstable = next((f"{value:g}" for value, outcome in found.tried if outcome == "unstable"), "none found")
+    return [symbol, _below(symbol, found.paper), _below(symbol, found.chi_square), stretches, unstable]
+
+
+def _below(symbol: str, limit: float | None) -> str:
+    """Describe the part of [0, 1] that lies below a limit."""
+    if limit is None:
+        return "none"
+    if limit == 0:
+        return "0 only"
+    if limit == 1:
+        return "all"
+    return f"{symbol} < {upper_limit(limit, 4)}"

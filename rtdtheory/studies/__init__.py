@@ -1,1 +1,1 @@
-"""Many runs: on any executor, and saved as they end."""
+"""Work that takes many runs or many solves: sweeps on any executor, saved as they end, and the figures' numbers."""

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.equations.operators import bellman
 from rtdtheory.errors import InputError
 from rtdtheory.io.expression import format_risk
 from rtdtheory.numerics.numbers import Array, as_floats
 from rtdtheory.problem import Problem
+from rtdtheory.problem_arrays import ProblemArrays
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.measures.sampled_measure import Sampled
 
-_WAVES = np.array([1, 2, 4, -1, -2, -4])
+_WAVES = np.array([1, 2, 4, -1, -2, -4])  # the frequencies of the costs on which a measure in code is probed
 
 
 def digest(content: Any) -> str:
@@ -25,31 +24,38 @@ def digest(content: Any) -> str:
 def of_arrays(arrays: Iterable[Array]) -> str:
     content = hashlib.sha256()
     for array in arrays:
-        content.update(str(array.shape).encode() + (as_floats(array) + 0.0).astype("<f8").tobytes())
+        portable = (as_floats(array) + 0.0).astype("<f8")  # no −0, and one byte order
+        content.update(str(array.shape).encode() + portable.tobytes())
     return content.hexdigest()
 
 
-def of_measure(risk: RiskMeasure, problem: Problem | None = None) -> str:
+def of_measure(risk: RiskMeasure, arrays: ProblemArrays | None = None) -> str:
     """A measure in code has no text to compare, so it is known by its values: on the problem's rows, or on samples."""
     try:
         return format_risk(risk)
     except InputError:
         pass
-    if problem is not None:
-        outcomes = problem.arrays().rows.outcomes
-        probes = np.sin(np.outer(_WAVES, 1 + np.arange(outcomes.rows))) * (1 + abs(outcomes.cost).max())
-        values = [x for v in probes for x in bellman(problem, v)]
+    estimator = risk.estimator
+    if arrays is not None:
+        scale = 1 + abs(arrays.outcomes.cost).max()
+        values = [x for v in _probes(arrays.outcomes.rows) * scale for x in arrays.bellman(v)]
     else:
-        assert isinstance(risk, Sampled)
-        even = np.full(risk.samples, 1 / risk.samples)
-        values = [risk.base.float_value(even, v) for v in np.sin(np.outer(_WAVES, 1 + np.arange(risk.samples)))]
-    return "code " + digest([getattr(risk, "samples", None), *(f"{x:.8e}" for x in values)])
+        assert estimator is not None
+        even = np.full(estimator.samples, 1 / estimator.samples)
+        values = [estimator.base.float_value(even, v) for v in _probes(estimator.samples)]
+    samples = None if estimator is None else estimator.samples
+    return "code " + digest([samples, *(f"{x:.8e}" for x in values)])
+
+
+def _probes(length: int) -> Array:
+    return np.sin(np.outer(_WAVES, 1 + np.arange(length)))
 
 
 def of_problem(problem: Problem) -> str:
-    outcomes = problem.arrays().rows.outcomes
-    weights = problem.chain.graph.restart(False) if problem.weights is None else problem.arrays().q
+    arrays = problem.arrays()
+    outcomes = arrays.outcomes
+    weights = arrays.q if arrays.has_own_weights else arrays.graph.restart(False)
     features = np.zeros(0) if problem.features is None else problem.features
-    numbers = np.array([problem.discount, problem.trace_decay, problem.weights is None], dtype=float)
-    arrays = outcomes.first, *outcomes.columns(slice(None)), weights, features, numbers
-    return digest([of_arrays(arrays), of_measure(problem.risk, problem)])
+    settings = np.array([problem.discount, problem.trace_decay, not arrays.has_own_weights], dtype=float)
+    numbers = of_arrays([outcomes.first, *outcomes.columns(slice(None)), weights, features, settings])
+    return digest([numbers, of_measure(problem.risk, arrays)])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from rtdtheory.analysis.certify.certification import Certification, certify
 from rtdtheory.analysis.coverage import coverage
@@ -14,8 +14,10 @@ from rtdtheory.numerics.numbers import read_count, read_number
 from rtdtheory.problem import Problem
 from rtdtheory.studies.learning_cost import LearningCost, Reference, learning_cost
 
+JobName = Literal["certify", "verify", "forecast"]
 Row = dict[str, Any]
 
+_DEFAULT_RELATIVE_TOLERANCE = 0.01  # as in `verify` and `forecast`
 _TOLERANCES = ("relative_tolerance", "absolute_tolerance")
 _OF_CERTIFY = ("evidence", "step", "rate")
 _OF_VERIFY = ("distance", "radius", "tolerance", "steps", "rest_point", "budget_needed")
@@ -31,13 +33,13 @@ class Job(NamedTuple):
         return {name: row.get(name) for name in self.columns}
 
 
-def read_job(name: Any) -> Job:
+def read_job(name: object) -> Job:
     if not isinstance(name, str) or name not in _JOBS:
         raise InputError(f'job={name!r:.40} is unknown. Choose "certify", "verify" or "forecast".')
     return _JOBS[name]
 
 
-def read_options(job: str, given: Mapping[str, Any], seed: Any) -> dict[str, Any]:
+def read_options(job: str, given: Mapping[str, Any], seed: object) -> dict[str, Any]:
     """Return the options of every run. They identify a folder, so a default is never written into them."""
     known = _JOBS[job].options
     for name in given:
@@ -53,7 +55,7 @@ def read_options(job: str, given: Mapping[str, Any], seed: Any) -> dict[str, Any
 
 
 def _read_accuracy(options: Mapping[str, Any]) -> Accuracy:
-    return Accuracy.read(options.get("relative_tolerance", 0.01), options.get("absolute_tolerance"))
+    return Accuracy.read(options.get("relative_tolerance", _DEFAULT_RELATIVE_TOLERANCE), options.get("absolute_tolerance"))
 
 
 def _certify_row(problem: Problem, options: dict[str, Any]) -> Row:

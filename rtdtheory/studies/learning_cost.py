@@ -9,11 +9,11 @@ from rtdtheory.analysis.forecast.field import MeanField
 from rtdtheory.analysis.forecast.kinks import kinked_states
 from rtdtheory.analysis.forecast.norms import Accuracy
 from rtdtheory.analysis.forecast.prediction import Forecast, forecast
-from rtdtheory.analysis.verify.rivals import neighbours
 from rtdtheory.equations.solution import solve
 from rtdtheory.errors import NoSolutionError, SolverError, TooLargeError
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
+from rtdtheory.problem_arrays import ProblemArrays
 
 Status = Literal["stable", "kink", "mixes_too_slowly", "unstable", "no_solution", "too_large", "solver_failed"]
 
@@ -44,18 +44,18 @@ class Reference:
     def __init__(self, problem: Problem, wanted: Accuracy) -> None:
         self.wanted = wanted
         self.true_values: Array | None = None
-        unsampled = dict(neighbours(problem)).get("unsampled base measure", problem)
+        table = replace(problem, risk=problem.risk.unsampled(), features=None, trace_decay=0)
         with suppress(NoSolutionError, SolverError):  # at discount 1 they may be infinite
-            self.true_values = solve(replace(unsampled, features=None, trace_decay=0)).values
-        self.accuracy = wanted.absolute or 2 * wanted.relative * self._scale_of_values(problem)
+            self.true_values = solve(table).values
+        self.accuracy = wanted.absolute or 2 * wanted.relative * self._scale_of_values(problem.arrays())
 
-    def _scale_of_values(self, problem: Problem) -> float:
+    def _scale_of_values(self, arrays: ProblemArrays) -> float:
         """Return max(‖v‖_q, E|cost|/(1 − α)), as `verify` does with Φr* for v. It is 1 if there are no costs."""
-        q = problem.arrays().q
-        outcomes = problem.arrays().rows.outcomes
+        q = arrays.q
+        outcomes = arrays.outcomes
         mean_cost = float(q @ outcomes.row_sums(outcomes.probability * abs(outcomes.cost)))
         size = 0.0 if self.true_values is None else math.sqrt(q @ self.true_values**2)
-        return max(size, mean_cost / problem.arrays().forgetting(float(problem.discount))) or 1.0
+        return max(size, mean_cost / arrays.forgetting(float(arrays.discount))) or 1.0
 
 
 def learning_cost(problem: Problem, reference: Reference) -> LearningCost:
@@ -70,8 +70,9 @@ def learning_cost(problem: Problem, reference: Reference) -> LearningCost:
     if found.fixed_point is None:
         return LearningCost(status="no_solution", cause=found.cause, reason=found.bottleneck)
 
-    q = problem.arrays().q
-    values = found.fixed_point if problem.features is None else problem.arrays().features @ found.fixed_point
+    arrays = problem.arrays()
+    q = arrays.q
+    values = found.fixed_point if arrays.is_tabular else arrays.features @ found.fixed_point
     true_values = reference.true_values
     return LearningCost(
         status=_status(problem, found),

@@ -23,30 +23,40 @@ class Store:
     ) -> None:
         if not isinstance(folder, str | os.PathLike) or folder == "":
             raise InputError(f"out={folder!r:.60} is not a path. Name a folder.")
-        self.folder, self._digest = Path(folder), digest(settings)
+        self.folder = Path(folder)
+        self._digest = digest(settings)
+        head = self.folder / "study.json"
         try:
-            if (head := self.folder / "study.json").exists():
-                self._require_same(_read(head, "settings")["settings"], json.loads(json.dumps(settings)))
+            if head.exists():
+                as_it_would_be_saved = json.loads(json.dumps(settings))
+                self._require_same(_read(head, "settings")["settings"], as_it_would_be_saved)
             else:
-                for name in (name for name in ("runs", ROWS, *outputs) if (self.folder / name).exists()):
-                    raise InputError(f"{self.folder} has no study.json, yet it holds {name}. Choose another folder.")
+                self._require_absent(["runs", ROWS, *outputs])
                 self.folder.mkdir(parents=True, exist_ok=True)
                 _write(head, settings=settings)
             (self.folder / "runs").mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(f"Cannot use {folder} as a folder: {error.strerror}. Choose another.") from None
 
+    def _require_absent(self, names: Iterable[str]) -> None:
+        for name in names:
+            if (self.folder / name).exists():
+                raise InputError(f"{self.folder} has no study.json, yet it holds {name}. Choose another folder.")
+
     def _require_same(self, saved: Any, wanted: dict[str, Any]) -> None:
-        saved = saved if isinstance(saved, dict) else {}
-        for key in (key for key in [*wanted, *saved] if saved.get(key) != wanted.get(key)):
-            raise InputError(
-                f"{self.folder} holds runs from other settings: {key} is {saved.get(key)!r:.60} there, and "
-                f"{wanted.get(key)!r:.60} here. Repeat those settings to resume, or choose another folder."
-            )
+        if not isinstance(saved, dict):
+            saved = {}
+        for key in [*wanted, *saved]:
+            if saved.get(key) != wanted.get(key):
+                raise InputError(
+                    f"{self.folder} holds runs from other settings: {key} is {saved.get(key)!r:.60} there, and "
+                    f"{wanted.get(key)!r:.60} here. Repeat those settings to resume, or choose another folder."
+                )
 
     def load(self, name: str) -> Any:
         """Return a saved run, or None."""
-        if not (path := self._path(name)).exists():
+        path = self._path(name)
+        if not path.exists():
             return None
         saved = _read(path, "study", "run", "result", "checksum")
         if (saved["study"], saved["run"]) != (self._digest, name):
@@ -59,7 +69,8 @@ class Store:
         _write(self._path(name), study=self._digest, run=name, checksum=digest(result), result=result)
 
     def save_rows(self, rows: Sequence[Mapping[str, Any]]) -> None:
-        lines: list[list[Any]] = [[*rows[0], "format_version"], *([*row.values(), FORMAT_VERSION] for row in rows)]
+        lines: list[list[Any]] = [[*rows[0], "format_version"]]
+        lines += [[*row.values(), FORMAT_VERSION] for row in rows]
         write_atomically(self.folder / ROWS, as_csv([[_cell(value) for value in line] for line in lines]))
 
     def _path(self, name: str) -> Path:
@@ -70,7 +81,8 @@ def _cell(value: Any) -> str:
     """Text that a spreadsheet could run gets an apostrophe."""
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    return "'" * ((text := " ".join(value.split()))[:1] in tuple("=+-@")) + text
+    text = " ".join(value.split())
+    return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 
 
 def _write(path: Path, **content: Any) -> None:

@@ -14,15 +14,16 @@ import numpy as np
 from rtdtheory.errors import InputError, TooLargeError
 from rtdtheory.io.expression import parse_risk
 from rtdtheory.io.settings import resampled
-from rtdtheory.numerics.numbers import read_number
+from rtdtheory.numerics.numbers import Count, NumberLike, read_number
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.results import Result
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.kappa.inverse import vary
 from rtdtheory.risk.measures.combinations import read_measure
 from rtdtheory.studies.fingerprints import digest, of_problem
-from rtdtheory.studies.jobs import read_job, read_options
-from rtdtheory.studies.runner import Progress, Runner, given_or_local
+from rtdtheory.studies.jobs import JobName, read_job, read_options
+from rtdtheory.studies.dispatch import Progress, Runner
+from rtdtheory.studies.executors import given_or_local
 from rtdtheory.studies.store import Store
 
 MAX_POINTS = 100_000
@@ -31,20 +32,30 @@ _FIELDS = tuple(field.name for field in fields(Problem))
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sweep(Result):
-    job: str
-    rows: list[dict[str, Any]]  # one for each point, with the last axis varying fastest; pandas takes them as they are
+    """The results of `sweep`.
+
+    Attributes
+    ----------
+    job : "certify", "verify" or "forecast"
+    rows : list of dict
+        One for each point, with the last axis varying fastest. A row has the point's values and the job's columns.
+        `pandas.DataFrame` takes the list as it is.
+    """
+
+    job: JobName
+    rows: list[dict[str, Any]]
 
 
 def sweep(
     problem: Problem | Callable[..., Problem],
     grid: Mapping[str, Iterable[Any]],
-    job: str = "certify",
+    job: JobName = "certify",
     *,
-    seed: int = 0,
+    seed: Count = 0,
     executor: Executor | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: NumberLike | None,
 ) -> Sweep:
     """Run a job on each combination of the values in `grid`.
 
@@ -74,60 +85,75 @@ def sweep(
 
     Examples
     --------
-    >>> found = rt.sweep(rt.examples.demo(), {"discount": [0.6, 0.95]}, "forecast")
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     found = rt.sweep(rt.examples.demo(), {"discount": [0.6, 0.95]}, "forecast", executor=pool)
     >>> [row["status"] for row in found.rows]
     ['stable', 'unstable']
     """
     chosen = read_job(job)
-    options = read_options(job, options, seed)
+    run_options = read_options(job, options, seed)
     axes = _read_grid(grid, taken=chosen.columns)
-    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     build = problem if callable(problem) else partial(_varied, require_problem(problem))
-    problems = [require_problem(build(**point)) for point in points]
+    problems = [require_problem(build(**point)) for point in _points(axes)]
     labels = {name: [_label(value, place) for place, value in enumerate(values)] for name, values in axes.items()}
-    settings = {"job": job, "grid": labels, **options}
-    store = None if out is None else Store(out, settings | {"problems": digest(list(map(of_problem, problems)))})
+
+    store = None
+    if out is not None:
+        fingerprint = digest([of_problem(varied) for varied in problems])
+        store = Store(out, {"job": job, "grid": labels, **run_options, "problems": fingerprint})
     with given_or_local(executor) as pool:
-        tasks = {f"point-{k:06}": partial(chosen.row, own, options) for k, own in enumerate(problems)}
-        found = Runner(pool, store, progress, len(tasks)).run(tasks)
-    places = (dict(zip(labels, values, strict=True)) for values in product(*labels.values()))
-    rows = [place | chosen.in_columns(row) for place, row in zip(places, found, strict=True)]
+        tasks = {f"point-{k:06}": partial(chosen.row, varied, run_options) for k, varied in enumerate(problems)}
+        found = Runner(pool, store, progress, planned=len(tasks)).run(tasks)
+
+    rows = [point | chosen.in_columns(row) for point, row in zip(_points(labels), found, strict=True)]
     if store is not None:
         store.save_rows(rows)
     return Sweep(job=job, rows=rows)
 
 
-def _read_grid(grid: Any, taken: tuple[str, ...]) -> dict[str, list[Any]]:
+def _points(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """Return every combination of the values, with the last axis varying fastest."""
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _read_grid(grid: object, taken: tuple[str, ...]) -> dict[str, list[Any]]:
     if not isinstance(grid, Mapping) or not grid:
         raise InputError('grid must name what varies, as in {"discount": [0.8, 0.9]}.')
     axes = {}
     for name, values in grid.items():
         if not isinstance(name, str) or name in taken:
             raise InputError(f"The grid cannot have the key {name!r:.40}. Use text other than {', '.join(taken)}.")
-        if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+        listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        if not listed:
             raise InputError(f"The grid's {name} is {values!r:.60}. Give a list of values.")
         axes[name] = listed
-    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+    size = math.prod(map(len, axes.values()))
+    if size > MAX_POINTS:
         raise TooLargeError(f"The grid has {size:,} points, and the limit is {MAX_POINTS:,}. Make it coarser.")
     return axes
 
 
 def _varied(problem: Problem, **point: Any) -> Problem:
-    changes = {name: point.pop(name) for name in _FIELDS if name in point}
+    changes = {name: value for name, value in point.items() if name in _FIELDS}
+    of_measure = {name: value for name, value in point.items() if name not in _FIELDS}
     risk = changes.get("risk", problem.risk)
-    return replace(
-        problem, **changes | {"risk": varied_risk(parse_risk(risk) if isinstance(risk, str) else risk, point)}
-    )
+    if isinstance(risk, str):
+        risk = parse_risk(risk)
+    changes["risk"] = varied_risk(risk, of_measure)
+    return replace(problem, **changes)
 
 
 def varied_risk(risk: Any, point: Mapping[str, Any]) -> Any:
     """Give a measure these values of its parameters, and of `samples`."""
-    for name in (name for name in point if name != "samples"):
+    for name, value in point.items():
+        if name == "samples":
+            continue
         try:
-            build = vary(read_measure(risk), name)[1]
+            _, build, _ = vary(read_measure(risk), name)
         except InputError as error:
             raise InputError(f"{error} The grid may also vary samples, discount and trace_decay.") from None
-        risk = build(point[name])
+        risk = build(value)
     return resampled(risk, point.get("samples"))
 
 

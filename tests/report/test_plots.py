@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.path import Path
 
 import rtdtheory as rt
-from rtdtheory.report.plots.piece_borders import pieces
+from rtdtheory.studies.figure_data.piece_borders import pieces
 from tests.problems import HALVES, PAPER, inside_conditions, two_states
 
 DEMO, GALLERY = rt.examples.demo(), rt.examples.gallery.load
@@ -108,7 +108,7 @@ def test_the_pieces_are_where_the_jacobian_is_constant(risk):
     rng = np.random.default_rng(0)
     chain = rt.Chain(rng.dirichlet(np.ones(3), 3), rng.normal(size=(3, 3)))
     problem = rt.Problem(chain, risk, rng.normal(size=(3, 2)), discount=0.9)
-    cells = [Path(cell) for cell in pieces(problem, np.array([-3.0, -2]), np.array([3.0, 4]))]
+    cells = [Path(cell) for cell in pieces(problem.arrays(), np.array([-3.0, -2]), np.array([3.0, 4]))]
     pairs = set()
     for point in rng.uniform([-3, -2], [3, 4], (300, 2)):
         (holder,) = (k for k, cell in enumerate(cells) if cell.contains_point(point))

@@ -6,7 +6,7 @@ No meaning rests on colour alone, so they read in greyscale too.
 from rtdtheory.report.plots.cost import cost_of_learning
 from rtdtheory.report.plots.fixed_points import approximation, fixed_point_by_trace_decay
 from rtdtheory.report.plots.fleet import fleet_early_profit, fleet_profit, fleet_step_sizes
-from rtdtheory.report.plots.learning import learning_curve
+from rtdtheory.report.plots.learning_curves import learning_curve
 from rtdtheory.report.plots.measures import envelope, kappa_by_parameter, kappa_by_samples
 from rtdtheory.report.plots.portrait import phase_portrait
 from rtdtheory.report.plots.regions import convergence_map

@@ -1,32 +1,25 @@
 """The cost of learning in draws, against λ and N, beside what each choice does to the fixed point."""
 
+from __future__ import annotations
+
 from collections import defaultdict
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtdtheory.analysis.forecast.norms import Accuracy
-from rtdtheory.io.settings import resampled
-from rtdtheory.numerics.numbers import NumberLike, read_count
+from rtdtheory.numerics.numbers import Array, ArrayInput, NumberLike
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, GREY
-from rtdtheory.report.plots.families import read_values
-from rtdtheory.risk.measures.sampled_measure import Sampled
-from rtdtheory.risk.multinomial import count_samples
-from rtdtheory.risk.plug_in import calls_user_code
-from rtdtheory.studies.learning_cost import LearningCost, Reference, learning_cost
+from rtdtheory.studies.figure_data.cost_grid import CostGrid, Line, cost_grid
 
-Line = dict[int | None, LearningCost]  # one trace decay's costs, at each N that was tried; None is no sampling
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-_TRACE_DECAYS = (0, 0.5, 0.9)
-_SAMPLES = (1, 2, 4, 8, 16)
-_QUICK_TO_LIST = 500_000  # different samples, over all rows
-_QUICK_TO_LIST_IN_CODE = 2000  # likewise, if each takes a call to a user's function
 _PANEL_WIDTH = 0.265  # these two are shares of the axes
 _PANEL_HEIGHT = 0.88
-_RING = {"linestyle": "", "marker": "o", "markersize": 13, "fillstyle": "none", "color": BLACK}
+_RING: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 13, "fillstyle": "none", "color": BLACK}
 _IN_WORDS = {
     "kink": "on a kink",
     "mixes_too_slowly": "mixes too slowly",
@@ -39,13 +32,13 @@ _IN_WORDS = {
 
 def cost_of_learning(
     problem: Problem,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
-    trace_decays: Any = None,
-    samples: Any = None,
+    trace_decays: ArrayInput | None = None,
+    samples: ArrayInput | None = None,
     relative_tolerance: NumberLike = 0.01,
     absolute_tolerance: NumberLike | None = None,
-) -> Any:
+) -> Axes:
     """Draw what TD costs in draws for each trace decay λ and sample size N, and what it then learns.
 
     Three panels have N on their axis and a line for each λ. They show the columns `noise_draws`, `draws` and
@@ -76,71 +69,29 @@ def cost_of_learning(
     3
     """
     canvas.require_axes(ax)
-    decays = _read_trace_decays(require_problem(problem), trace_decays)
-    counts = [*_read_samples(problem, samples), None]
-    reference = Reference(problem, Accuracy.read(relative_tolerance, absolute_tolerance))
-    lines = {decay: _line(problem, reference, decay, counts, give_up=samples is None) for decay in decays}
+    grid = cost_grid(
+        require_problem(problem), trace_decays, samples, Accuracy.read(relative_tolerance, absolute_tolerance)
+    )
 
     ax = canvas.axes(ax)
     headings = {
-        "noise_draws": f"draws to average the\nnoise down to {canvas.rounded(reference.accuracy, 2)}",
+        "noise_draws": f"draws to average the\nnoise down to {canvas.rounded(grid.accuracy, 2)}",
         "draws": "draws that verify\nneeds in all",
         "from_true_values": "fixed point's distance\nfrom the true values",
     }
     for left, (column, heading) in zip(np.linspace(0, 1 - _PANEL_WIDTH, 3), headings.items(), strict=True):
         panel = canvas.axes(ax.inset_axes([left, 0, _PANEL_WIDTH, _PANEL_HEIGHT]))
         panel.set_title(heading, fontsize=9)
-        _draw_panel(panel, problem, lines, counts, column)
+        _draw_panel(panel, grid, column)
 
     ax.spines[:].set_visible(False)
     ax.set(xticks=[], yticks=[])
     ax.xaxis.labelpad = 20  # the panels' ticks lie between
-    keys = _legend_keys(ax, problem, lines, counts)
-    all_stable = all(cost.status == "stable" for line in lines.values() for cost in line.values())
+    keys = _legend_keys(ax, grid)
+    all_stable = all(cost.status == "stable" for line in grid.lines.values() for cost in line.values())
     title = f"The cost of learning at α = {float(problem.discount):g}"
     x = "draws a step, N (exact: no sampling, which needs the model)"
     return canvas.finish(ax, title, x, handles=keys, columns=3 if all_stable else 1)
-
-
-def _read_trace_decays(problem: Problem, given: Any) -> list[float]:
-    if given is not None:
-        return sorted(set(read_values(given, "trace_decays")))
-    if problem.weights is not None:
-        return [0]
-    return sorted({*_TRACE_DECAYS, float(problem.trace_decay)})
-
-
-def _read_samples(problem: Problem, given: Any) -> list[int]:
-    if given is not None:
-        return sorted({read_count(count, "samples") for count in read_values(given, "samples")})
-    quick = [count for count in _SAMPLES if _is_quick(problem, count)]
-    return sorted({*quick, _own_samples(problem) or 1})
-
-
-def _is_quick(problem: Problem, samples: int) -> bool:
-    if problem.risk.traits.distortion:  # it needs no list of the samples
-        return True
-    lengths = np.diff(problem.arrays().rows.outcomes.first)
-    listed = sum(count_samples(length, samples) for length in lengths.tolist())
-    return listed <= (_QUICK_TO_LIST_IN_CODE if calls_user_code(problem.risk) else _QUICK_TO_LIST)
-
-
-def _line(problem: Problem, reference: Reference, trace_decay: float, counts: list[int | None], give_up: bool) -> Line:
-    line = {}
-    for count in counts:
-        line[count] = learning_cost(_varied(problem, trace_decay, count), reference)
-        if give_up and line[count].status == "no_solution":
-            break
-    return line
-
-
-def _own_samples(problem: Problem) -> int | None:
-    return problem.risk.samples if isinstance(problem.risk, Sampled) else None
-
-
-def _varied(problem: Problem, trace_decay: float, samples: int | None) -> Problem:
-    base = problem.risk.base if isinstance(problem.risk, Sampled) else problem.risk
-    return replace(problem, trace_decay=trace_decay, risk=resampled(base, samples))
 
 
 def _name(samples: int | None) -> str:
@@ -152,25 +103,32 @@ def _style(index: int) -> dict[str, Any]:
     return canvas.series(index) | {"markersize": 5.5, "fillstyle": "none", "linewidth": 1.2}
 
 
-def _draw_panel(panel: Any, problem: Problem, lines: dict[float, Line], counts: list[int | None], column: str) -> None:
+def _heights(grid: CostGrid, column: str) -> Array:
+    """Return one attribute of the costs, [trace decay, N], with NaN where it does not exist."""
+    heights = np.full((len(grid.lines), len(grid.samples)), np.nan)
+    for row, line in enumerate(grid.lines.values()):
+        heights[row, : len(line)] = np.array([getattr(cost, column) for cost in line.values()], dtype=float)
+    return heights
+
+
+def _draw_panel(panel: Axes, grid: CostGrid, column: str) -> None:
     """Draws go on a logarithmic scale, and distances on one that starts at 0."""
-    exact = len(counts) - 1
+    exact = len(grid.samples) - 1
     places = np.array([*range(exact), exact + 0.7])  # "exact" stands apart, and no line leads to it
-    panel.set_xticks(places, [_name(count) for count in counts])
+    panel.set_xticks(places, [_name(count) for count in grid.samples])
     panel.set_xlim(-0.5, places[-1] + 0.7)
 
     of_draws = column != "from_true_values"
-    costs = [[line.get(count) for count in counts] for line in lines.values()]
-    table = np.array([[cost and getattr(cost, column) for cost in row] for row in costs], dtype=float)
+    table = _heights(grid, column)
     if of_draws:
         for place in places[(table < 1).any(axis=0)]:
             panel.text(place, 0.02, "< 1", fontsize=8, ha="center", transform=panel.get_xaxis_transform())
         table[table < 1] = np.nan
 
-    for index, (decay, heights) in enumerate(zip(lines, table, strict=True)):
+    for index, (decay, heights) in enumerate(zip(grid.lines, table, strict=True)):
         panel.plot(np.insert(places, exact, np.nan), np.insert(heights, exact, np.nan), **_style(index), clip_on=False)
-        if decay == float(problem.trace_decay) and _own_samples(problem) in counts:
-            own = counts.index(_own_samples(problem))
+        if decay == grid.own_trace_decay and grid.own_samples in grid.samples:
+            own = grid.samples.index(grid.own_samples)
             panel.plot(places[own], heights[own], **_RING, clip_on=False)
 
     panel.tick_params(which="both", labelsize=8)
@@ -183,7 +141,7 @@ def _draw_panel(panel: Any, problem: Problem, lines: dict[float, Line], counts: 
         panel.set_ylim(0, 1.08 * panel.dataLim.ymax or 1)
 
 
-def _whole_decades(panel: Any) -> None:
+def _whole_decades(panel: Axes) -> None:
     """End a logarithmic scale at powers of ten, so that only those are labelled and fit between the panels."""
     low, high = np.log10(panel.dataLim.intervaly)
     panel.set_yscale("log")
@@ -191,14 +149,14 @@ def _whole_decades(panel: Any) -> None:
     panel.tick_params(axis="y", which="minor", labelleft=False)
 
 
-def _legend_keys(ax: Any, problem: Problem, lines: dict[float, Line], counts: list[int | None]) -> list[Any]:
+def _legend_keys(ax: Axes, grid: CostGrid) -> list[Any]:
     keys = []
-    for index, (decay, line) in enumerate(lines.items()):
+    for index, (decay, line) in enumerate(grid.lines.items()):
         remarks = _remarks(line)
-        if len(line) < len(counts):
+        if len(line) < len(grid.samples):
             remarks.append("not tried beyond")
         keys += ax.plot([], [], **_style(index), label="; ".join([f"λ = {decay:g}", *remarks]))
-    own = lines.get(float(problem.trace_decay), {}).get(_own_samples(problem))
+    own = grid.lines.get(grid.own_trace_decay, {}).get(grid.own_samples)
     if own is not None and own.mean_value is not None:
         keys += ax.plot([], [], **_RING, label="this problem")
     return keys

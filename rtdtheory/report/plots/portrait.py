@@ -1,180 +1,184 @@
 """The phase portrait: TD's paths in the field of Ū."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rtdtheory.analysis.certify.roots import ListedSolution
-from rtdtheory.analysis.forecast.field import MeanField
-from rtdtheory.analysis.forecast.norms import Norms
-from rtdtheory.analysis.verify.rivals import neighbours
-from rtdtheory.equations.operators import U_bar
 from rtdtheory.errors import InputError
-from rtdtheory.learning.learner import Learner
-from rtdtheory.learning.steps import default_steps, slowest_rate
-from rtdtheory.learning.td import td
-from rtdtheory.numerics.numbers import Array, as_floats, read_array, read_count, read_seed
+from rtdtheory.numerics.numbers import Array, ArrayInput, Count, Seed, as_floats, read_array, read_count, read_seed
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.report.plots import canvas
 from rtdtheory.report.plots.canvas import BLACK, BLUE, GREY, ORANGE
-from rtdtheory.report.plots.fixed_points import is_unstable, listed_or_none, rates_at, solution_or_none
-from rtdtheory.report.plots.learning import default_run_length
-from rtdtheory.report.plots.piece_borders import pieces
+from rtdtheory.studies.figure_data.phase_space import PhaseSpace, Window, kinks, phase_space
 
-_STARTS = np.array([[0.08, 0.1], [0.92, 0.9], [0.1, 0.9], [0.9, 0.1]])  # in the window
-_RIVAL_MARKERS = {"trace": "s", "risk-neutral": "^", "unsampled": "D"}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-
-class _Mark(NamedTuple):
-    label: str
-    point: Array
-    style: dict[str, Any]
+_STABLE = {"marker": "*", "color": ORANGE, "markersize": 17, "zorder": 7}
+_UNSTABLE = {"marker": "X", "color": "white", "markersize": 12, "zorder": 7}
+_RIVAL = {"color": "white", "markersize": 7, "zorder": 6}
+_RIVAL_MARKERS = {"trace": "s", "risk-neutral": "^", "unsampled": "D"}  # by the first word of the rival's name
+_ARROW = "#999999"
+_ARROWS_ACROSS = 28  # so many arrows, end to end, would span the window
+_HIDDEN = 0.01  # a mark that is within this share of the window from a fixed point lies under it
 
 
 def phase_portrait(
-    problem: Problem, ax: Any = None, *, seed: Any = 0, steps: int | None = None, window: Any = None
-) -> Any:
+    problem: Problem,
+    ax: Axes | None = None,
+    *,
+    seed: Seed = 0,
+    steps: Count | None = None,
+    window: ArrayInput | None = None,
+) -> Axes:
     """Draw TD's paths over the field −Ū, with the pieces of Ū, the fixed points and their rivals.
 
-    The problem has two features, or two states and a table. With one feature, the graph of −Ū takes the field's place,
-    and TD's paths run upwards with time. `window` is a (low, high) for each coefficient.
+    With one coefficient, the graph of −Ū takes the field's place, and TD's paths run upwards with time.
+
+    Parameters
+    ----------
+    problem : Problem
+        It has one or two features, or as many states and a table.
+    ax : matplotlib Axes, optional
+    seed : int or Generator
+    steps : int, optional
+        Of each path. By default 200,000, or fewer for a slow measure.
+    window : list of (low, high), optional
+        One pair for each coefficient. By default it holds the origin, the fixed points and their rivals.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> rt.plots.phase_portrait(rt.examples.demo(), steps=300).get_title("left")
+    'TD(0.8) at α = 0.6'
     """
     canvas.require_axes(ax)
-    if (size := require_problem(problem).arrays().size) > 2:
+    size = require_problem(problem).arrays().size
+    if size > 2:
         raise InputError(
             f"A phase portrait has room for two coefficients, and this problem has {size}. Use learning_curve."
         )
-    listed = listed_or_none(problem)
-    marks = (fixed := _fixed_points(problem, listed)) + _rivals(problem)
-    low, high = _window(problem, [mark.point for mark in marks], size) if window is None else _read_window(window, size)
-    paths = _paths(problem, low, high, read_seed(seed), steps)
-    if window is None:
-        low, high = _widened(low, high, paths)
-    cells, ax = pieces(problem, low, high), canvas.axes(ax)
-    (_field if size == 2 else _graph)(ax, problem, low, high, paths, cells)
-    for label, point, style in marks:
-        if np.any((point < low) | (point > high)):
-            label += " (outside)"
-        elif any(own.point is not point and abs((own.point - point) / (high - low)).max() < 0.01 for own in fixed):
-            label += " (hidden)" * label.startswith("rival")
-        ax.plot(*[*point, 0][:2], linestyle="", markeredgecolor=BLACK, label=label, **style)
-    title = f"TD({float(problem.trace_decay):g}) at α = {float(problem.discount):g}"
-    title += "" if fixed else ": no fixed point was found" if listed is None else ": there is no fixed point"
-    title += "; Ū is curved or has many pieces" * (cells is None)
-    names = (
-        [f"value of state {canvas.name(s)}" for s in problem.chain.states]
-        if problem.features is None
-        else ["r[0]", "r[1]"]
+    space = phase_space(
+        problem,
+        window=None if window is None else _read_window(window, size),
+        rng=read_seed(seed),
+        steps=None if steps is None else read_count(steps, "steps"),
     )
-    labelled = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    y = names[1] if size == 2 else "mean move −Ū(r)"
-    return canvas.finish(ax, title, names[0], y, handles=[*labelled.values()])
 
-
-def _fixed_points(problem: Problem, listed: list[ListedSolution] | None) -> list[_Mark]:
-    if listed is not None:
-        found = [(as_floats(own.coefficients), own.stability == "unstable") for own in listed]
+    ax = canvas.axes(ax)
+    if size == 2:
+        _draw_field(ax, space)
     else:
-        found = [] if (r := solution_or_none(problem)) is None else [(r, is_unstable(problem, r))]
-    return [
-        _Mark("unstable fixed point", r, {"marker": "X", "color": "white", "markersize": 12, "zorder": 7})
-        if unstable
-        else _Mark("fixed point", r, {"marker": "*", "color": ORANGE, "markersize": 17, "zorder": 7})
-        for r, unstable in found
-    ]
+        _draw_graph(ax, space)
+    _draw_marks(ax, space)
+    handles, labels = ax.get_legend_handles_labels()
+    one_for_each_label = dict(zip(labels, handles, strict=True))
+    x, y = _axis_names(problem, size)
+    return canvas.finish(ax, _title(problem, space), x, y, handles=list(one_for_each_label.values()))
 
 
-def _rivals(problem: Problem) -> list[_Mark]:
-    style = {"color": "white", "markersize": 7, "zorder": 6}
-    return [
-        _Mark(f"rival: {name}", r, {"marker": _RIVAL_MARKERS[name.split()[0]], **style})
-        for name, rival in neighbours(problem)
-        if (r := solution_or_none(rival)) is not None
-    ]
-
-
-def _window(problem: Problem, points: list[Array], size: int) -> tuple[Array, Array]:
-    """Hold the points and the origin, where the pieces meet if costs depend on the state alone."""
-    held, units = np.array([np.zeros(size), *points]), abs(problem.arrays().features).max(axis=0)
-    units[units == 0] = 1
-    reach = (np.ptp(held, axis=0) * units).max() or Norms(MeanField(problem)).largest_cost
-    margin = np.maximum(0.6 * np.ptp(held, axis=0), 0.25 * reach / units)
-    return held.min(axis=0) - margin, held.max(axis=0) + margin
-
-
-def _widened(low: Array, high: Array, paths: list[Array]) -> tuple[Array, Array]:
-    """Take in the later half of each path that stays near, so that a cycle is seen whole."""
-    span = high - low
-    near = [own for path in paths if abs(((own := path[len(path) // 2 :]) - (low + high) / 2) / span).max() < 3]
-    held = np.concatenate([[low + span / 20, high - span / 20], *near])
-    return held.min(axis=0) - span / 20, held.max(axis=0) + span / 20
-
-
-def _read_window(window: Any, size: int) -> tuple[Array, Array]:
+def _read_window(window: ArrayInput, size: int) -> Window:
     ends = np.atleast_2d(as_floats(read_array(window, "window")))
     if ends.shape != (size, 2) or not np.all(ends[:, 0] < ends[:, 1]):
         raise InputError(f"window must be {size} pairs (low, high), one for each coefficient, with low below high.")
-    return ends[:, 0], ends[:, 1]
+    return Window(ends[:, 0], ends[:, 1])
 
 
-def _paths(problem: Problem, low: Array, high: Array, rng: np.random.Generator, steps: Any) -> list[Array]:
-    """Run TD with a constant step, as small as still covers the slow motion, so that the paths hug the field."""
-    steps = default_run_length(Learner(problem)) if steps is None else read_count(steps, "steps")
-    rate = slowest_rate(problem)
-    if (r := solution_or_none(problem)) is not None:
-        rate = max(abs(rates_at(problem, r).real).min(), rate / 20)
-    step = min(default_steps(problem).initial / 2, 5 / (rate * steps))
-    starts = low + _STARTS[: 2 * len(low), : len(low)] * (high - low)
-    runs = [
-        td(problem, steps, stream, start=start, step_size=step, history=1000)
-        for start, stream in zip(starts, rng.spawn(4), strict=False)
-    ]
-    return [np.clip(run.history, low - 100 * (high - low), high + 100 * (high - low)) for run in runs]
+def _title(problem: Problem, space: PhaseSpace) -> str:
+    title = f"TD({float(problem.trace_decay):g}) at α = {float(problem.discount):g}"
+    if not space.fixed_points:
+        title += ": there is no fixed point" if space.complete else ": no fixed point was found"
+    if space.cells is None:
+        title += "; Ū is curved or has many pieces"
+    return title
 
 
-def _field(ax: Any, problem: Problem, low: Array, high: Array, paths: list[Array], cells: list[Array] | None) -> None:
-    grid = low + (np.indices((17, 17)).reshape(2, -1).T + 0.5) / 17 * (high - low)
-    moves = -np.array([U_bar(problem, r) for r in grid])
-    moves /= np.maximum(np.linalg.norm(moves / (high - low), axis=1, keepdims=True), 1e-300) * 28
-    arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.003, "headwidth": 4}
-    ax.quiver(*grid.T, *moves.T, color="#999999", **arrows)
-    ax.plot(
-        [], [], linestyle="", marker="$→$", markersize=12, color="#999999", markeredgewidth=0, label="direction of −Ū"
-    )
-    borders = {
-        tuple(sorted((tuple(a), tuple(b))))
-        for cell in cells or []
-        for unit in [((cell - low) / (high - low)).round(6)]
-        for a, b in zip(unit, np.roll(unit, 1, axis=0), strict=True)
-        if not np.any((a == b) & np.isin(a, (0, 1)))
-    }
-    for border in sorted(borders):
-        ax.plot(*(low + np.array(border) * (high - low)).T, "--", color=BLACK, linewidth=0.8, label="border of a piece")
-    for path in paths:
+def _axis_names(problem: Problem, size: int) -> tuple[str, str]:
+    if problem.features is None:
+        names = [f"value of state {canvas.name(state)}" for state in problem.chain.states]
+    else:
+        names = ["r[0]", "r[1]"]
+    return names[0], names[1] if size == 2 else "mean move −Ū(r)"
+
+
+def _draw_marks(ax: Axes, space: PhaseSpace) -> None:
+    low, high = space.window
+
+    def is_outside(point: Array) -> bool:
+        return bool(np.any((point < low) | (point > high)))
+
+    def is_hidden(point: Array) -> bool:
+        return any(abs((fixed.coefficients - point) / (high - low)).max() < _HIDDEN for fixed in space.fixed_points)
+
+    def mark(point: Array, label: str, style: dict[str, Any]) -> None:
+        if is_outside(point):
+            label += " (outside)"
+        height = point[1] if len(point) == 2 else 0
+        ax.plot(point[0], height, linestyle="", markeredgecolor=BLACK, label=label, **style)
+
+    for point, unstable in space.fixed_points:
+        if unstable:
+            mark(point, "unstable fixed point", _UNSTABLE)
+        else:
+            mark(point, "fixed point", _STABLE)
+    for name, point in space.rivals.items():
+        label = f"rival: {name}"
+        if is_hidden(point) and not is_outside(point):
+            label += " (hidden)"
+        mark(point, label, {"marker": _RIVAL_MARKERS[name.split()[0]], **_RIVAL})
+
+
+def _draw_field(ax: Axes, space: PhaseSpace) -> None:
+    """Draw two coefficients. All arrows have one length, so they show only the direction."""
+    low, high = space.window
+    lengths = np.linalg.norm(space.moves / (high - low), axis=1, keepdims=True)
+    arrows = space.moves / (np.maximum(lengths, 1e-300) * _ARROWS_ACROSS)
+    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.003, "headwidth": 4}
+    ax.quiver(*space.grid.T, *arrows.T, color=_ARROW, **style)
+    ax.plot([], [], linestyle="", marker="$→$", markersize=12, color=_ARROW, markeredgewidth=0, label="direction of −Ū")
+    for border in _borders(space):
+        ax.plot(*border.T, "--", color=BLACK, linewidth=0.8, label="border of a piece")
+    for path in space.paths:
         ax.plot(*path.T, color=BLUE, linewidth=1.3, marker="o", markevery=[0], label="TD, from a dot")
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
 
-def _graph(ax: Any, problem: Problem, low: Array, high: Array, paths: list[Array], cells: list[Array] | None) -> None:
-    kinks = sorted(cell.min() for cell in cells or [])[1:]
-    grid = np.union1d(np.linspace(low[0], high[0], 81), kinks)
-    moves = np.array([-U_bar(problem, r)[0] for r in grid])
+def _borders(space: PhaseSpace) -> list[Array]:
+    """Return each side of a piece once, as dashes would fill each other's gaps. The window's own are left out."""
+    window = space.window
+    sides = set()
+    for cell in space.cells or []:
+        corners = ((cell - window.low) / window.span).round(6)  # in the unit square
+        for start, end in zip(corners, np.roll(corners, 1, axis=0), strict=True):
+            on_the_window = np.any((start == end) & np.isin(start, (0, 1)))
+            if not on_the_window:
+                sides.add(tuple(sorted((tuple(start), tuple(end)))))
+    return [window.low + np.array(side) * window.span for side in sorted(sides)]
+
+
+def _draw_graph(ax: Axes, space: PhaseSpace) -> None:
+    """Draw one coefficient."""
+    moves = space.moves[:, 0]
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.plot(grid, moves, color=BLACK, linewidth=2, label="−Ū: r rises where it is above 0")
-    for kink in kinks:
+    ax.plot(space.grid[:, 0], moves, color=BLACK, linewidth=2, label="−Ū: r rises where it is above 0")
+    for kink in kinks(space.cells):
         ax.axvline(kink, color=BLACK, linestyle="--", linewidth=0.8, label="border of a piece")
-    for path in paths:
-        times, on = np.linspace(0.02, 0.98, len(path)), ax.get_xaxis_transform()
+    for path in space.paths:
         ax.plot(
             path[:, 0],
-            times,
+            np.linspace(0.02, 0.98, len(path)),  # time, as a share of the axes' height
+            transform=ax.get_xaxis_transform(),
             color=BLUE,
             linewidth=1,
             marker="o",
             markevery=[0],
-            transform=on,
             label="TD, from a dot, as time runs up",
         )
     ax.text(1.01, 0.02, "time along TD's paths →", color=BLUE, rotation=90, va="bottom", transform=ax.transAxes)
-    span = np.ptp([0, *moves]) or 1
-    ax.set(xlim=(low[0], high[0]), ylim=(min(0, *moves) - 0.15 * span, max(0, *moves) + 0.15 * span))
+    margin = 0.15 * (np.ptp([0, *moves]) or 1)
+    ax.set(xlim=(space.window.low[0], space.window.high[0]), ylim=(min(0, *moves) - margin, max(0, *moves) + margin))

@@ -1,0 +1,148 @@
+"""`assess`: all that the package can say about one problem, as one object."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal
+
+from rtdtheory.analysis.approximation_error import Approximation, approximation
+from rtdtheory.analysis.certify.certification import Certification, certify
+from rtdtheory.analysis.certify.roots import read_clock
+from rtdtheory.analysis.verify.budgets import LEAST_BUDGET
+from rtdtheory.analysis.verify.verification import Verification, verify
+from rtdtheory.equations.solution import Solution, solve
+from rtdtheory.errors import NoSolutionError, NotRationalError, RtdError, SolverError
+from rtdtheory.numerics.numbers import Array, Count, NumberLike, read_count
+from rtdtheory.problem import Conditions, Problem, conditions, require_problem
+from rtdtheory.risk.kappa.coefficient import Kappa, kappa
+
+Part = Literal["solution", "approximation", "verification", "certification"]
+
+# Up to these sizes, a solution in fractions is quick to find.
+_MOST_STATES_IN_FRACTIONS = 8
+_MOST_SAMPLES_IN_FRACTIONS = 8
+_LONGEST_READABLE_FRACTION = 24  # characters
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Assessment:
+    """The results of every analysis of one problem.
+
+    Attributes
+    ----------
+    problem : Problem
+    seed, budget : int
+        What `verify` was given. A budget of None is its default.
+    kappa : Kappa
+    conditions : Conditions
+    solution : Solution or None
+    fractions : array or None
+        The solution's coefficients in fractions, if it is in floats and they are short.
+    approximation : Approximation or None
+        A table approximates nothing, so it has none, and no reason for that.
+    verification : Verification or None
+    certification : Certification or None
+    reasons : dict
+        Why a part is None, by the name of its attribute.
+    """
+
+    problem: Problem
+    seed: int
+    budget: int | None
+    kappa: Kappa
+    conditions: Conditions
+    solution: Solution | None
+    fractions: Array | None
+    approximation: Approximation | None
+    verification: Verification | None
+    certification: Certification | None
+    reasons: Mapping[Part, str]
+
+
+def assess(
+    problem: Problem,
+    *,
+    seed: Count = 0,
+    exact: bool = False,
+    budget: Count | None = None,
+    time_limit: NumberLike = 20,
+    progress: Callable[[int, int], None] | None = None,
+) -> Assessment:
+    """Compute κ and the paper's conditions, and run `solve`, `approximation`, `verify` and `certify`.
+
+    A part that fails or refuses the problem leaves its reason, and the others still run. `seed`, `budget` and
+    `progress` are for `verify`, and `time_limit` is for `certify`.
+
+    Examples
+    --------
+    >>> from rtdtheory.analysis.assessment import assess
+    >>> found = assess(rt.examples.demo(), budget=2**16)
+    >>> found.conditions.hold, found.certification.verdict, found.reasons
+    (True, 'certified', {})
+    """
+    seed = read_count(seed, "seed", least=0)
+    if budget is not None:
+        budget = read_count(budget, "budget", least=LEAST_BUDGET)
+    read_clock(time_limit)  # a bad limit is refused now, and not after the simulation
+    require_problem(problem)
+
+    coefficient = kappa(problem.chain, problem.risk, exact=exact, discount=problem.discount)
+    paper_conditions = conditions(problem, exact)
+
+    reasons: dict[Part, str] = {}
+    solution = verification = certification = fit = fractions = None
+    with _recording_failure(reasons, "solution", NoSolutionError, SolverError):
+        solution = solve(problem, exact)
+    with _recording_failure(reasons, "verification", RtdError):
+        verification = verify(problem, seed, exact=exact, budget=budget, progress=progress)
+    with _recording_failure(reasons, "certification", RtdError):
+        certification = certify(problem, time_limit=time_limit)
+
+    if solution is None:
+        reasons["approximation"] = reasons["solution"]
+    elif solution.equation != "(3)":
+        with _recording_failure(reasons, "approximation", RtdError):
+            fit = approximation(problem)
+    if solution is not None and not exact:
+        fractions = short_fractions(problem)
+
+    return Assessment(
+        problem=problem,
+        seed=seed,
+        budget=budget,
+        kappa=coefficient,
+        conditions=paper_conditions,
+        solution=solution,
+        fractions=fractions,
+        approximation=fit,
+        verification=verification,
+        certification=certification,
+        reasons=reasons,
+    )
+
+
+@contextmanager
+def _recording_failure(reasons: dict[Part, str], part: Part, *errors: type[RtdError]) -> Iterator[None]:
+    """Keep the message of one of these errors as the reason why the part is missing."""
+    try:
+        yield
+    except NotRationalError:  # exact=True is then bad input, for all parts
+        raise
+    except errors as error:
+        reasons[part] = str(error)
+
+
+def short_fractions(problem: Problem) -> Array | None:
+    """Return the exact fixed point where it is quick to find and short enough to read."""
+    if len(problem.chain.states) > _MOST_STATES_IN_FRACTIONS or not problem.risk.traits.rational:
+        return None
+    estimator = problem.risk.estimator
+    if estimator is not None and estimator.samples > _MOST_SAMPLES_IN_FRACTIONS:
+        return None
+    try:
+        solution = solve(problem, exact=True)
+    except RtdError:
+        return None
+    if solution.unique and all(len(str(x)) <= _LONGEST_READABLE_FRACTION for x in solution.coefficients):
+        return solution.coefficients
+    return None
