@@ -10,8 +10,11 @@ import numpy as np
 from rtdtheory.errors import InputError
 from rtdtheory.fleet.fleet_model import Fleet, demand_tails
 
-LOCATIONS, VEHICLES, SIDE = 50, 200, 100
-HANDLING_FEE, LOADED_MARGIN = 10, 1  # a load earns this, and this per unit of distance
+LOCATIONS = 50
+VEHICLES = 200
+SIDE = 100  # of the square on which the locations lie
+HANDLING_FEE = 10  # what any load earns
+LOADED_MARGIN = 1  # what it earns besides, per unit of distance
 
 
 class _Recipe(NamedTuple):
@@ -31,7 +34,24 @@ RECIPES = {
 
 
 def instance(name: str = "base") -> Fleet:
-    """Return `base`, `slack`, `busy`, `dear_moves` or `lopsided`, at the paper's size; or `small`, with 91 states."""
+    """Return a built-in fleet.
+
+    Parameters
+    ----------
+    name : str
+        "base" has the paper's size, 50 locations and 200 vehicles, and a load for each vehicle on average. On other
+        maps of that size, "slack" has half as many loads and "busy" twice as many, "dear_moves" doubles the cost of
+        an empty move, and "lopsided" has more uneven demand. "small" has 91 states, so its chain can be listed.
+
+    Returns
+    -------
+    Fleet
+
+    Examples
+    --------
+    >>> rt.fleet.instance("small")
+    <Fleet small: 3 locations, 12 vehicles>
+    """
     if name == "small":
         return _small()
     if not isinstance(name, str) or name not in RECIPES:
@@ -47,7 +67,11 @@ def _on_a_map(name: str, recipe: _Recipe) -> Fleet:
     distance = np.linalg.norm(places[:, None] - places, axis=2).round()
     as_origin, as_destination = np.exp(recipe.imbalance * rng.standard_normal((2, LOCATIONS)))
     pull = np.outer(as_origin, as_destination) * (1 - np.eye(LOCATIONS))
-    scale = brentq(lambda s: demand_tails(s * pull, VEHICLES).sum() - recipe.loads_per_vehicle * VEHICLES, 0.01, 10)
+
+    def excess_demand(scale: float) -> float:
+        return float(demand_tails(scale * pull, VEHICLES).sum() - recipe.loads_per_vehicle * VEHICLES)
+
+    scale = brentq(excess_demand, 0.01, 10)
     return Fleet(
         empty_cost=recipe.empty_rate * distance,
         loaded_cost=-(HANDLING_FEE + LOADED_MARGIN * distance),

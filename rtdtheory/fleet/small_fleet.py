@@ -1,7 +1,7 @@
 """`small_study`: the theory, applied to a fleet that is small enough to list."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 from rtdtheory.analysis.approximation_error import Approximation, approximation
 from rtdtheory.analysis.certify.certification import Certification, certify
@@ -10,27 +10,64 @@ from rtdtheory.equations.solution import solve
 from rtdtheory.fleet import instances, listed
 from rtdtheory.fleet.fleet_model import Fleet
 from rtdtheory.fleet.learning import PAPERS_MEASURE
-from rtdtheory.numerics.numbers import Array, NumberLike, read_seed
+from rtdtheory.numerics.numbers import Array, NumberLike, Seed, read_seed
 from rtdtheory.problem import Problem
 from rtdtheory.results import Result
+from rtdtheory.risk.base import MeasureLike
 from rtdtheory.risk.kappa.coefficient import Kappa, kappa
 from rtdtheory.risk.measures.distortions import Expectation
+
+PolicyName = Literal["myopic", "linear", "table"]
+
+_SECONDS_TO_CERTIFY = 120
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluation:
-    """A policy's true values, solved on its own chain. All are costs."""
+    """A policy's true values, solved on its own chain. All are costs.
 
-    policy: str  # "myopic", or improved from the "linear" fit or from the "table"
-    risk: float  # nested, from the state in which the vehicles are spread evenly
-    mean: float  # discounted, from that state
-    least_gain: float  # by how much the nested risk is below the myopic policy's, in the state where that is least
-    values: Array  # the nested risk from each state
+    Attributes
+    ----------
+    policy : "myopic", "linear" or "table"
+        The myopic policy, or the one improved from its linear fit or from its table of values.
+    risk : float
+        The nested risk from the state in which the vehicles are spread evenly.
+    mean : float
+        The discounted mean from that state.
+    least_gain : float
+        By how much the nested risk is below the myopic policy's, in the state where that is least.
+    values : array
+        The nested risk from each state.
+    """
+
+    policy: PolicyName
+    risk: float
+    mean: float
+    least_gain: float
+    values: Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SmallStudy(Result):
-    """All but `policies` concern the myopic policy, with the state as its own feature vector."""
+    """The results of `small_study`.
+
+    All but `policies` concern the myopic policy, with the state as its own feature vector.
+
+    Attributes
+    ----------
+    instance, risk : str
+        The names of the fleet and of the measure.
+    discount, trace_decay : float
+    states, outcomes : int
+        The size of the chain.
+    kappa : Kappa
+    approximation : Approximation
+        The linear fit against the table.
+    verification : Verification
+    certification : Certification
+    policies : tuple of Evaluation
+        The myopic policy, and its two improvements.
+    """
 
     instance: str
     risk: str
@@ -39,7 +76,7 @@ class SmallStudy(Result):
     states: int
     outcomes: int
     kappa: Kappa
-    approximation: Approximation  # the linear fit against the table
+    approximation: Approximation
     verification: Verification
     certification: Certification
     policies: tuple[Evaluation, ...]
@@ -47,19 +84,45 @@ class SmallStudy(Result):
 
 def small_study(
     fleet: Fleet | str = "small",
-    risk: Any = PAPERS_MEASURE,
+    risk: MeasureLike = PAPERS_MEASURE,
     *,
     discount: NumberLike = 0.95,
     trace_decay: NumberLike = 0,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> SmallStudy:
-    """List the myopic policy's chain, run `kappa`, `solve`, `verify` and `certify` on it, and improve it once."""
-    fleet, rng = instances.instance(fleet) if isinstance(fleet, str) else fleet, read_seed(seed)
+    """List the myopic policy's chain, run `kappa`, `solve`, `verify` and `certify` on it, and improve it once.
+
+    Parameters
+    ----------
+    fleet : Fleet or str
+        A fleet that `chain` can list, or the name of a built-in one.
+    risk : RiskMeasure
+        By default the paper's, the semideviation from four draws.
+    discount, trace_decay : number
+    seed : int or Generator
+        For `verify`.
+
+    Returns
+    -------
+    SmallStudy
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> tiny = replace(rt.fleet.instance("small"), vehicles=1, max_demand=1)
+    >>> found = rt.fleet.small_study(tiny, rt.Expectation(), discount=0.5)
+    >>> found.states, found.certification.verdict
+    (3, 'certified')
+    """
+    if isinstance(fleet, str):
+        fleet = instances.instance(fleet)
+    rng = read_seed(seed)
     states = listed.states(fleet)
     problem = Problem(listed.chain(fleet), risk, states, discount=discount, trace_decay=trace_decay)
-    fit, start = approximation(problem), states.tolist().index(fleet.start.tolist())
+    fit = approximation(problem)
+    start = states.tolist().index(fleet.start.tolist())
 
-    def evaluate(name: str, ahead: Array | None) -> Evaluation:
+    def evaluate(name: PolicyName, ahead: Array | None) -> Evaluation:
         chain = problem.chain if ahead is None else listed.chain(fleet, ahead, discount=discount)
         table = Problem(chain, risk, discount=discount)
         values = fit.true_values if ahead is None else solve(table).values
@@ -77,10 +140,10 @@ def small_study(
         discount=float(problem.discount),
         trace_decay=float(problem.trace_decay),
         states=len(states),
-        outcomes=len(problem.arrays().rows.outcomes.next),
+        outcomes=len(problem.arrays().outcomes.next),
         kappa=kappa(problem.chain, risk, discount=discount),
         approximation=fit,
         verification=verify(problem, rng),
-        certification=certify(problem, time_limit=120),
+        certification=certify(problem, time_limit=_SECONDS_TO_CERTIFY),
         policies=(evaluate("myopic", None), evaluate("linear", fit.values), evaluate("table", fit.true_values)),
     )

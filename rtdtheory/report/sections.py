@@ -224,10 +224,9 @@ def _distances(result: Verification) -> Section:
         in_values = f"tolerance {number(result.absolute_tolerance, 3)}"
         rows.append(("the same, in the values' units", number(result.value_error, 3), in_values))
     for rival in result.rivals:
+        remark = "separated" if rival.separated else "not separated"
         if rival.distance is None:
             remark = "it has no solution"
-        else:
-            remark = "separated" if rival.separated else "not separated"
         rows.append((f"rival: {rival.name}", number(rival.distance, 3), remark))
     if not rows:
         return []
@@ -253,7 +252,7 @@ def _rest_point(result: Verification) -> Section:
 
 
 def forecast(result: Forecast) -> list[Section]:
-    if result.steps is None:
+    if result.steps is None or result.largest_step is None:
         return [notes(result.notes), _bottleneck(result)]
     speed = [
         ("slowest rate of the mean dynamics", number(result.rates[0], 3), "per unit of Σγ"),

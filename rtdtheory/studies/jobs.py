@@ -55,7 +55,9 @@ def read_options(job: str, given: Mapping[str, Any], seed: object) -> dict[str, 
 
 
 def _read_accuracy(options: Mapping[str, Any]) -> Accuracy:
-    return Accuracy.read(options.get("relative_tolerance", _DEFAULT_RELATIVE_TOLERANCE), options.get("absolute_tolerance"))
+    return Accuracy.read(
+        options.get("relative_tolerance", _DEFAULT_RELATIVE_TOLERANCE), options.get("absolute_tolerance")
+    )
 
 
 def _certify_row(problem: Problem, options: dict[str, Any]) -> Row:

@@ -20,10 +20,10 @@ from rtdtheory.results import Result
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.kappa.inverse import vary
 from rtdtheory.risk.measures.combinations import read_measure
-from rtdtheory.studies.fingerprints import digest, of_problem
-from rtdtheory.studies.jobs import JobName, read_job, read_options
 from rtdtheory.studies.dispatch import Progress, Runner
 from rtdtheory.studies.executors import given_or_local
+from rtdtheory.studies.fingerprints import digest, of_problem
+from rtdtheory.studies.jobs import JobName, read_job, read_options
 from rtdtheory.studies.store import Store
 
 MAX_POINTS = 100_000

@@ -12,6 +12,7 @@ from scipy import stats
 
 import rtdtheory as rt
 from rtdtheory.fleet import stage_kernels
+from rtdtheory.fleet.stages import Stages
 from tests import fleet_lp
 from tests.problems import PAPER
 
@@ -30,7 +31,8 @@ def random_fleet(rng, size=4):
 
 def demands_of(fleet, seed, stages, samples):
     """Return every lane's demand, as a run with this seed meets it."""
-    limits, found = rt.fleet.FleetSimulator(fleet)._limits, np.zeros((stages, samples, fleet.locations**2), np.int64)
+    limits = Stages(fleet, "myopic", discount=1).demand_limits
+    found = np.zeros((stages, samples, fleet.locations**2), np.int64)
     for stage, key in enumerate(np.random.default_rng(seed).integers(2**64, size=stages, dtype=np.uint64)):
         for draw in range(samples):
             stage_kernels.fill_demands(limits, key, draw, found[stage, draw])

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 import rtdtheory as rt
@@ -35,6 +37,16 @@ def lines(ax, label):
     return [line.get_xydata() for line in ax.lines if line.get_label().startswith(label)]
 
 
+def stroke(line):
+    """Return how a line looks without its colour. Only drawing it shows a dash pattern that has no name."""
+    figure = Figure(figsize=(1, 1))
+    sample = figure.add_artist(Line2D([0, 1], [0, 1]))
+    sample.update_from(line)
+    sample.set(transform=figure.transFigure, clip_on=False)
+    figure.savefig(svg := io.StringIO(), format="svg")
+    return re.findall(r"stroke-dasharray: [^;]*", svg.getvalue()), line.get_marker(), line.get_lw()
+
+
 def on_simplex(points):
     third = points[:, 1] / (np.sqrt(3) / 2)
     return np.stack([1 - points[:, 0] - third / 2, points[:, 0] - third / 2, third], axis=1)
@@ -47,9 +59,7 @@ def test_each_figure_draws_on_the_given_axes_alone_and_needs_no_colour(name):
     assert FIGURES[name](ax) is ax and ax.has_data() and not other.has_data()
     assert (figure.axes, pyplot.get_fignums(), dict(mpl.rcParams)) == ([other, ax], [figure.number], settings)
     keys = ax.get_legend().legend_handles
-    strokes = [
-        (key._unscaled_dash_pattern, key.get_marker(), key.get_lw()) for key in keys if hasattr(key, "get_marker")
-    ]
+    strokes = [stroke(key) for key in keys if hasattr(key, "get_marker")]
     assert len(set(map(str, strokes))) == len(strokes)
     fills = [
         (key.get_hatch(), np.dot(to_rgb(key.get_fc()), [0.3, 0.59, 0.11])) for key in keys if hasattr(key, "get_fc")

@@ -125,7 +125,7 @@ def fleet_step_sizes(study: Study, ax: Axes | None = None, *, trace_decay: Numbe
     >>> from concurrent.futures import ThreadPoolExecutor
     >>> with ThreadPoolExecutor(1) as pool:
     ...     study = rt.fleet.study(
-    ...         "small", trace_decays=[0], step_size=[0.01, 0.1], stages=20, replications=2, trajectories=2, executor=pool
+    ...         "small", trace_decays=[0], step_size=[0.01, 0.1], stages=20, replications=2, executor=pool
     ...     )
     >>> rt.plots.fleet_step_sizes(study).get_xlabel()
     'step size'
