@@ -12,7 +12,17 @@ from rtdtheory.fleet.fleet_model import Fleet
 from rtdtheory.fleet.stages import Stages
 from rtdtheory.learning.simulator import td_on_simulator
 from rtdtheory.learning.steps import read_schedule
-from rtdtheory.numerics.numbers import Array, ArrayInput, Count, NumberLike, Seed, as_floats, read_array, read_count, read_seed
+from rtdtheory.numerics.numbers import (
+    Array,
+    ArrayInput,
+    Count,
+    NumberLike,
+    Seed,
+    as_floats,
+    read_array,
+    read_count,
+    read_seed,
+)
 from rtdtheory.results import Result
 from rtdtheory.risk.base import PlugIn, RiskMeasure
 from rtdtheory.risk.kappa.limits import read_trace_decay

@@ -119,12 +119,13 @@ def write_report(
     actions = None if policy is None else list(policy)
     write_atomically(path, render_page(found, figures, title=title, provenance=provenance, policy=actions))
 
+    certified = "not run" if found.certification is None else found.certification.verdict
     return Report(
         path=os.fspath(path),
         kappa=float(found.kappa.value),
         conditions_hold=found.conditions.hold,
         verification="not run" if found.verification is None else found.verification.verdict,
-        certification="not run" if found.certification is None else found.certification.verdict,
+        certification=certified,  # type: ignore[arg-type]
         figures=tuple(figure.name for figure in figures if figure.svg),
     )
 
