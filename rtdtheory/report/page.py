@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from rtdtheory.analysis.assessment import assess
+from rtdtheory.analysis.certify.certification import CertifyVerdict
 from rtdtheory.analysis.verify.trial import Verdict
 from rtdtheory.errors import InputError
 from rtdtheory.numerics.numbers import Array, Count, NumberLike
@@ -47,7 +48,7 @@ class Report(Result):
     kappa: float
     conditions_hold: bool
     verification: Verdict | Literal["not run"]
-    certification: Literal["certified", "fails", "depends_on_costs", "undecided", "not run"]
+    certification: CertifyVerdict | Literal["not run"]
     figures: tuple[str, ...]
 
 
@@ -119,13 +120,12 @@ def write_report(
     actions = None if policy is None else list(policy)
     write_atomically(path, render_page(found, figures, title=title, provenance=provenance, policy=actions))
 
-    certified = "not run" if found.certification is None else found.certification.verdict
     return Report(
         path=os.fspath(path),
         kappa=float(found.kappa.value),
         conditions_hold=found.conditions.hold,
         verification="not run" if found.verification is None else found.verification.verdict,
-        certification=certified,  # type: ignore[arg-type]
+        certification="not run" if found.certification is None else found.certification.verdict,
         figures=tuple(figure.name for figure in figures if figure.svg),
     )
 

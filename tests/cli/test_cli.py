@@ -72,6 +72,7 @@ def test_policy_files(cli, write, policy, values):
     )
 
 
+@pytest.mark.slow
 def test_negative_answers_exit_with_1(cli, write):
     flags = (
         write("m.csv", COIN),
@@ -164,6 +165,7 @@ def test_every_public_name_resolves():
     assert not hasattr(rt, "no_such_name")
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_both_packages_and_runs_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

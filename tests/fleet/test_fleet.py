@@ -39,6 +39,7 @@ def demands_of(fleet, seed, stages, samples):
     return found.reshape(stages, samples, fleet.locations, fleet.locations)
 
 
+@pytest.mark.slow
 def test_the_greedy_rule_solves_the_lp():
     rng = np.random.default_rng(0)
     for fleet in [*(random_fleet(rng, size) for size in [1, 2, 3, 5] * 30), *map(rt.fleet.instance, INSTANCES)]:

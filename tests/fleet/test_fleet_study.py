@@ -44,6 +44,7 @@ def test_each_comparison_is_the_paired_interval_of_its_rows(swept):
                 assert comparison.interval == pytest.approx(stats.ttest_rel(a, b).confidence_interval(0.99))
 
 
+@pytest.mark.slow
 def test_each_learner_gets_its_best_step_size_on_other_demands():
     with ThreadPoolExecutor(1) as pool:
         options = {"stages": 6000, "replications": 2, "trajectories": 2, "trace_decays": [0], "executor": pool}
@@ -66,6 +67,7 @@ def test_a_learner_with_no_aversion_differs_from_the_neutral_one_by_exactly_0():
     assert [c.verdict for c in study.claims if c.name in ("long_run", "early", "dominance")] == ["unclear"] * 3
 
 
+@pytest.mark.slow
 def test_from_0_the_learners_herd_the_vehicles_and_from_a_warm_start_they_beat_the_myopic_policy():
     """The docs' explanation of the negative result, on other seeds and shorter runs."""
     options = {"stages": 2000, "replications": 5, "trajectories": 2, "trace_decays": [0], "step_size": 3e-5, "seed": 1}
@@ -116,6 +118,7 @@ def verdicts(averse=(1100, 1050), two=(1100, 1050), early=(50, 50), spread=1):
     return {claim.name: claim.verdict for claim in found if claim.verdict != "reproduced"}
 
 
+@pytest.mark.slow
 def test_every_claim_can_come_out_either_way():
     no = "not reproduced"
     assert verdicts() == {}
@@ -129,6 +132,7 @@ def test_every_claim_can_come_out_either_way():
     assert verdicts(early=(50, 50), spread=35)["dominance"] != "reproduced"  # a higher mean is not enough
 
 
+@pytest.mark.slow
 def test_the_command_gives_numbers_figures_and_rows(cli, tmp_path):
     flags = ["fleet", "--stages", 40, "--replications", 2, "--seed", 3, "--workers", 1, "--out", tmp_path]
     status, out, _ = cli(*flags, "--json")

@@ -94,6 +94,7 @@ def test_kappa_follows_its_formulas():
     assert values == pytest.approx(0.75 * (1 - 1 / counts)) and lines(ax, "κ of the base")[0][0, 1] == 0.75
 
 
+@pytest.mark.slow
 def test_the_phase_portrait_marks_both_solutions_of_the_gallery():
     ax = rt.plots.phase_portrait(GALLERY("two_solutions"), steps=2000)
     assert lines(ax, "fixed point")[0][0, 0] == pytest.approx(-30 / 23)
@@ -138,6 +139,7 @@ def test_the_learning_curve_of_a_problem_without_noise():
     assert not lines(ax, "predicted: mean")
 
 
+@pytest.mark.slow
 def test_the_learning_curve_is_a_root_mean_square_and_meets_its_predictions():
     """A root mean square of K normal errors has a relative standard error of at most 1/√(2K). Five are allowed."""
     problem = rt.Problem(rt.Chain(HALVES, [1, 0]), rt.Sampled(rt.Expectation(), 1), [1, 2], discount=0.5)
@@ -187,6 +189,7 @@ def test_the_cost_of_learning_by_hand():
     assert noise.lines[1].get_xydata().tolist() == [[1, heights(noise)[1]]]  # the ring on this problem
 
 
+@pytest.mark.slow
 def test_the_cost_of_learning_says_where_a_point_is_missing():
     def legend(problem, **options):
         return [text.get_text() for text in rt.plots.cost_of_learning(problem, **options).get_legend().get_texts()]
@@ -198,6 +201,7 @@ def test_the_cost_of_learning_says_where_a_point_is_missing():
     assert legend(replace(DEMO, trace_decay=0, weights="uniform"), samples=[4]) == ["λ = 0", "this problem"]
 
 
+@pytest.mark.slow
 def test_the_fixed_point_moves_with_the_trace_decay():
     """The errata's example, and the gallery's, which has no solution once λ is ½."""
     problem = rt.Problem(rt.Chain(HALVES, [1, 0]), rt.Expectation(), [1, 2], discount=0.5)
@@ -218,6 +222,7 @@ def test_the_approximation_by_hand():
     assert rt.approximation(GALLERY("unstable_demo")).bound is None
 
 
+@pytest.mark.slow
 def test_the_bound_holds_for_every_trace_decay_and_can_be_attained():
     for seed in range(60):
         fit = rt.approximation(inside_conditions(seed)[0])

@@ -45,6 +45,7 @@ def browser():
         launched.close()
 
 
+@pytest.mark.slow
 def test_in_a_browser_the_page_works_offline_and_names_stay_text(page, browser):
     tab, requests, complaints = browser.new_page(offline=True, bypass_csp=True), [], []
     tab.on("request", lambda request: requests.append(request.url))
@@ -66,6 +67,7 @@ def test_in_a_browser_the_page_works_offline_and_names_stay_text(page, browser):
         assert all(svg.bounding_box()["height"] > 200 for svg in tab.locator("figure svg").all())
 
 
+@pytest.mark.slow
 def test_the_page_has_the_numbers_and_its_command_reproduces_it(page):
     """κ⁺ = 1/0.8 − 1, and κ⁻ = 1 − (1 − ¾/0.8)/¼ = ¾."""
     text = page.read_text(encoding="utf-8")
@@ -78,6 +80,7 @@ def test_the_page_has_the_numbers_and_its_command_reproduces_it(page):
     assert main(command[1:]) == 0 and page.read_text(encoding="utf-8") == text
 
 
+@pytest.mark.slow
 def test_a_problem_with_no_solution_gets_a_page_that_says_so(tmp_path):
     report = rt.write_report(rt.examples.gallery.load("no_solution"), tmp_path / "r.html", **QUICK)
     text = (tmp_path / "r.html").read_text(encoding="utf-8")
@@ -86,6 +89,7 @@ def test_a_problem_with_no_solution_gets_a_page_that_says_so(tmp_path):
     assert "phase_portrait" in report.figures and "approximation" not in report.figures
 
 
+@pytest.mark.slow
 def test_the_page_names_the_policy_and_the_measure_and_never_doubts_a_certified_solution(cli, write, tmp_path):
     """Stopping earns 0, and playing on 1 or −3 with even chances: at tail ½ the optimal policy stops."""
     rows = "a,play,a,1/2,1\na,play,b,1/2,-3\na,stop,b,1,0\nb,wait,a,1/10,1\nb,wait,b,9/10,0\n"
@@ -98,12 +102,21 @@ def test_the_page_names_the_policy_and_the_measure_and_never_doubts_a_certified_
     assert "certificate shows that it is the only one" in words and "not guaranteed" not in words
 
 
+@pytest.mark.slow
 def test_a_large_model_gets_only_the_figures_that_fit(cli, tmp_path):
     rt.save(rt.examples.random_chain(600, 4), tmp_path / "large.npz")
     flags = ["--risk", "cvar(tail=0.9)", "--discount", 0.5, "--budget", 2**16, "--out", tmp_path / "r.html", "--json"]
     status, out, _ = cli("report", tmp_path / "large.npz", *flags)
     assert (status, json.loads(out)["figures"]) == (0, ["kappa_by_parameter"])
     assert "and 2,340 more outcomes" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_report_sums_up_its_page(tmp_path):
+    """So large a table gets no figure, and under the mean κ = 0."""
+    problem = rt.Problem(rt.examples.random_chain(600, 4), rt.Expectation(), discount=0.5)
+    report = rt.write_report(problem, tmp_path / "r.html", **QUICK)
+    assert (report.kappa, report.certification, report.figures) == (0, "certified", ())
+    assert f"Verdict: {report.verification}" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_a_report_never_replaces_another_kind_of_file(cli, write, tmp_path):
@@ -163,6 +176,7 @@ def test_the_tables_compile_with_no_package(results, tmp_path):
     assert done.returncode == 0, done.stdout[-800:]
 
 
+@pytest.mark.slow
 def test_solving_loads_no_heavy_library():
     code = "import sys, rtdtheory as rt; rt.solve(rt.examples.demo())._repr_html_(); rt.plots; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

@@ -53,6 +53,7 @@ def expected():
     return everything(Counting())
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_local_executor(expected):
     assert [row["verdict"] for row in expected[1]] == ["converged"] * 2
     for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(1, get_context("spawn"))):
@@ -61,6 +62,7 @@ def test_results_do_not_depend_on_the_local_executor(expected):
     assert rt.fleet.study(**STUDY).rows == expected[0]
 
 
+@pytest.mark.slow
 def test_results_are_the_same_on_a_dask_cluster(expected, cli, tmp_path):
     from distributed import Client, LocalCluster
 
@@ -74,6 +76,7 @@ def test_results_are_the_same_on_a_dask_cluster(expected, cli, tmp_path):
     assert status == 0 and json.loads(out)["rows"] == expected[0]
 
 
+@pytest.mark.slow
 def test_a_sweep_is_certify_at_each_point(cli):
     rows = rt.sweep(rt.examples.demo(), GRID, executor=Counting()).rows
     assert [(row["discount"], row["beta"], row["kappa"], row["verdict"]) for row in rows] == [
@@ -100,6 +103,7 @@ def test_an_interrupted_study_resumes_with_nothing_lost(expected, tmp_path):
     assert (study.rows, counting.runs, seen[-2:]) == (expected[0], 1, [(4, 5), (5, 5)])
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes(tmp_path):
     flags = ["small", "--stages", "20000", "--replications", "40", "--trajectories", "2", "--trace-decay", "0"]
     with subprocess.Popen(
@@ -115,6 +119,7 @@ def test_a_killed_command_resumes(tmp_path):
     assert resumed.rows == rt.fleet.study("small", **options, executor=Counting()).rows
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_study_with_one_line(tmp_path):
     command = [sys.executable, "-m", "rtdtheory", "fleet", "--replications", "500", "--workers", "1", "--out", tmp_path]
     restore = partial(signal.signal, signal.SIGINT, signal.default_int_handler)  # a test runner may ignore it
@@ -281,6 +286,7 @@ def test_a_forecast_that_does_not_exist_is_a_row_that_says_why(tmp_path):
     assert [line["status"] for line in read_rows(tmp_path)] == list(problems)
 
 
+@pytest.mark.slow
 def test_the_command_sweeps_the_forecast(cli):
     flags = ["--job", "forecast", "--vary", "samples=2,4", "--absolute-tolerance", "1/20", "--workers", 1, "--json"]
     status, out, _ = cli("sweep", *flags)

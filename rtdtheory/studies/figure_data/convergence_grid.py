@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, cast
+from typing import Literal
 
 from rtdtheory.analysis.certify.ranges import outcome
 from rtdtheory.analysis.certify.roots import read_clock
@@ -30,8 +30,8 @@ def convergence_grid(
     regions: list[Region] = []
     for done, cell in enumerate(cells):
         seconds = max(clock.left, 0) * min(1, _MOST_SHARES / (len(cells) - done))
-        found = "paper" if conditions(cell).hold else outcome(cell, seconds)
+        found: Region = "paper" if conditions(cell).hold else outcome(cell, seconds)
         if found == "undecided" and clock.left > 0 and listed_or_none(cell) == []:
             found = "unstable"  # no piece need be unstable for there to be no solution
-        regions.append(cast(Region, found))
+        regions.append(found)
     return regions
