@@ -34,6 +34,7 @@ def test_boyans_chain(trace_decay):
     assert_sound(problem, result)
 
 
+@pytest.mark.slow
 def test_monte_carlo_at_discount_1_fits_the_true_values_by_visits():
     # λ = 1 is the projection of the true values: with a constant feature, their mean over visits.
     assert list(rt.solve(replace(WALK, features=[1] * 5, trace_decay=1), exact=True).coefficients) == [F(-1, 2)]
@@ -50,6 +51,7 @@ def test_an_infinite_risk_is_reported(exact):
             rt.solve(rt.Problem(coin, risk, discount=1), exact)
 
 
+@pytest.mark.slow
 def test_undiscounted_values_are_the_limit_of_the_finite_horizon():
     outcomes = {"infinite": 0, "unique": 0, "can stall": 0}
     for seed in range(120):
@@ -97,6 +99,7 @@ def test_discount_1_needs_a_chain_that_ends():
         rt.Problem(rt.Chain.from_outcomes([[(0.5, 1, 0), (0.5, 0, 0, True)], [(1, 1, 0)]]), MAX, discount=1)
 
 
+@pytest.mark.slow
 def test_bairds_example_diverges():
     baird = rt.examples.baird()
     assert list(rt.solve(baird, exact=True).coefficients) == [0] * 8
@@ -147,7 +150,7 @@ def test_a_long_chain_with_a_valley_too_deep_for_floats():
     np.testing.assert_allclose(q[[0, 1, -2, -1]], np.array([8, 1, 1, 8]) * 7 / 128, rtol=1e-10)
 
 
-@pytest.mark.parametrize("shape", ["random", "line"])
+@pytest.mark.parametrize("shape", ["random", pytest.param("line", marks=pytest.mark.slow)])
 def test_a_large_projected_solve_forms_no_square_matrix(shape):
     size = 20_000
     line = sparse.diags_array(
@@ -169,6 +172,7 @@ def test_a_large_projected_solve_forms_no_square_matrix(shape):
         chain.transitions()
 
 
+@pytest.mark.slow
 def test_verify_spends_little_on_an_infinite_risk():
     chain = rt.Chain.from_outcomes([[("1/2", 0, 1), ("1/2", 0, 0, True)]])
     result = rt.verify(rt.Problem(chain, rt.WorstCase(), discount=1))

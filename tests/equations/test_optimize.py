@@ -34,7 +34,7 @@ def backed_up(outcomes, oracle, discount, v):
 
 
 @pytest.mark.parametrize(("risk", "oracle"), WITH_ORACLES[::3], ids=[repr(risk) for risk, _ in WITH_ORACLES[::3]])
-@pytest.mark.parametrize("ends", [False, True])
+@pytest.mark.parametrize("ends", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_exact_optima_meet_the_equation_and_floats_keep_their_bound(risk, oracle, ends):
     for seed, discount in enumerate([F(0), F(1, 2), F(9, 10), F(99, 100)]):
         table = random_table(seed, ends=ends)
@@ -60,6 +60,7 @@ def test_no_policy_beats_the_optimum():
     np.testing.assert_allclose(rt.optimize(mdp, PAPER, discount=0.9).values, np.min(values, axis=0))
 
 
+@pytest.mark.slow
 def test_changing_policy_and_worst_case_together_cycles_without_the_safeguard(monkeypatch):
     monkeypatch.setitem(control.MAX_ROUNDS, "policy_iteration", 40)
     cycled = 0

@@ -41,7 +41,9 @@ def test_the_solution_depends_on_the_trace_decay_even_without_risk(trace_decay, 
 
 
 @each_measure
-@pytest.mark.parametrize("trace_decay", [0, F(2, 3), 1])
+@pytest.mark.parametrize(
+    "trace_decay", [pytest.param(0, marks=pytest.mark.slow), F(2, 3), pytest.param(1, marks=pytest.mark.slow)]
+)
 def test_exact_solutions_are_zeros_of_an_independent_u_bar(risk, oracle, trace_decay):
     rng = np.random.default_rng(4)
     rows, features = rational_rows(rng, 4), [[1, 0], [1, 2], [1, -1], [1, 3]]
@@ -89,6 +91,17 @@ def test_finite_horizon_and_one_deterministic_step_by_hand():
     assert list(ops.U(replace(problem, trace_decay=1), [0], exact=True)) == [-1]
     assert list(ops.sigma(problem, [3, 5])) == [5, 5]
     assert list(ops.project(problem, [1, 0], exact=True)) == [F(1, 5), F(2, 5)]
+
+
+@pytest.mark.parametrize("trace_decay", [0, F(4, 5), 1])
+def test_the_shared_jacobian_is_the_derivative_of_u_bar(trace_decay):
+    # Ū applies P̄ itself, and the Jacobian its transpose. Within one piece, a difference quotient is exact.
+    problem = replace(DEMO, trace_decay=trace_decay)
+    r = np.array([F(1), F(-2)])
+    step = F(1, 10**9)
+    at_r = ops.U_bar(problem, r, exact=True)
+    columns = [(ops.U_bar(problem, r + step * axis, exact=True) - at_r) / step for axis in np.eye(2, dtype=int)]
+    assert ops.jacobian(problem, r, exact=True).T.tolist() == np.array(columns).tolist()
 
 
 def test_the_multistep_matrix_is_its_series():

@@ -55,35 +55,49 @@ def assert_sound(problem, result):
         assert check(json.loads(json.dumps(result.certificate)))
 
 
-@pytest.mark.parametrize(
-    ("problem", "verdict", "solutions"),
-    [
-        (two_states([1, 2], MAX, 0.9, 1), "fails", []),
-        (two_states([1, 2], MAX, 0.9, -1), "depends_on_costs", [("-30/23", "stable"), ("15/2", "unstable")]),
-        (two_states([2, 3], PAPER.base, 0.95, -1), "depends_on_costs", [("-80/37", "stable"), ("80", "unstable")]),
-        (two_states([1, 2], PAPER, 0.95, 1), "certified", [("960/61", "stable")]),
-        (two_states([1, 2], PAPER, 0.95, 1, 0.5), "fails", []),
-        (two_states([1, 2], PAPER, 0.95, 1, 0.9), "fails", []),
-        (two_states([0, 1], QUARTER_MEAN, 0.75, 1), "certified", [("32/11", "stable")]),
-        (two_states([0, 1], QUARTER_MEAN, 0.75, 1, 1), "fails", []),
-        (rt.Problem(FOUR, PAPER, [5, 8, 11, 15], discount=0.95), "fails", []),
-        (CIRCLING, "fails", None),
-        (replace(DEMO, discount=0.95, trace_decay=0), "certified", None),
-        (replace(DEMO, discount=0.95), "fails", None),
-        (two_states([1, 2], MAX, "5/6", 1), "fails", []),
-        (two_states([1, 2], MAX, "5/6", -1), "undecided", [("-6/5", "stable")]),
-        (two_states([1, 2], MAX, 0.9, 0), "fails", [("0", "unstable")]),
-        (two_states([[1, 2], [2, 1]], MAX, 0.9, 0), "certified", [("0", "stable")]),
-    ],
-)
+OUTSIDE_THE_CONDITIONS = [
+    (two_states([1, 2], MAX, 0.9, 1), "fails", []),
+    (two_states([1, 2], MAX, 0.9, -1), "depends_on_costs", [("-30/23", "stable"), ("15/2", "unstable")]),
+    (two_states([2, 3], PAPER.base, 0.95, -1), "depends_on_costs", [("-80/37", "stable"), ("80", "unstable")]),
+    (two_states([1, 2], PAPER, 0.95, 1), "certified", [("960/61", "stable")]),
+    (two_states([1, 2], PAPER, 0.95, 1, 0.5), "fails", []),
+    (two_states([1, 2], PAPER, 0.95, 1, 0.9), "fails", []),
+    (two_states([0, 1], QUARTER_MEAN, 0.75, 1), "certified", [("32/11", "stable")]),
+    (two_states([0, 1], QUARTER_MEAN, 0.75, 1, 1), "fails", []),
+    (rt.Problem(FOUR, PAPER, [5, 8, 11, 15], discount=0.95), "fails", []),
+    (CIRCLING, "fails", None),
+    (replace(DEMO, discount=0.95, trace_decay=0), "certified", None),
+    (replace(DEMO, discount=0.95), "fails", None),
+    (two_states([1, 2], MAX, "5/6", 1), "fails", []),
+    (two_states([1, 2], MAX, "5/6", -1), "undecided", [("-6/5", "stable")]),
+    (two_states([1, 2], MAX, 0.9, 0), "fails", [("0", "unstable")]),
+    (two_states([[1, 2], [2, 1]], MAX, 0.9, 0), "certified", [("0", "stable")]),
+]
+
+
+@pytest.mark.parametrize(("problem", "verdict", "solutions"), OUTSIDE_THE_CONDITIONS)
 def test_the_examples_outside_the_conditions(problem, verdict, solutions):
     result = rt.certify(problem)
     assert (result.verdict, result.evidence) == (verdict, None if verdict == "undecided" else "exact")
     assert_sound(problem, result)
     if solutions is not None:
         assert [(str(s.coefficients[0]), s.stability) for s in rt.all_solutions(problem)] == solutions
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("problem", [problem for problem, _, _ in OUTSIDE_THE_CONDITIONS])
+def test_td_does_not_converge_on_a_witness(problem):
+    result = rt.certify(problem)
     if result.witness is not None:
         assert rt.verify(result.witness_problem, budget=2**22).verdict != "converged"
+
+
+def test_pieces_that_the_search_listed_are_all_solved():
+    # The one solution is stable, so no pieces would be listed for its sake. But step 4 has listed them.
+    result = rt.certify(two_states([1, 2], MAX, "5/6", -1))
+    assert "border of stability" in result.reason
+    assert result.solutions_complete
+    assert [solution.stability for solution in result.solutions] == ["stable"]
 
 
 def test_the_proof_that_there_is_no_solution():
@@ -109,7 +123,7 @@ def test_each_step_settles_what_the_one_before_cannot():
     assert [rt.certify(replace(DEMO, discount=alpha, trace_decay=0)).step for alpha in edges] == [1, 2, 2, 3]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 30))])
 @pytest.mark.parametrize("relaxed", [True, False], ids=["all steps", "without step 3"])
 def test_random_problems_with_costs_on_outcomes(seed, relaxed, monkeypatch):
     if not relaxed:
@@ -144,6 +158,7 @@ def solutions_by_brute_force(problem):
     return found
 
 
+@pytest.mark.slow
 def test_all_solutions_against_brute_force():
     counts = set()
     for seed in range(24):
@@ -194,7 +209,7 @@ EPISODES = rt.Chain.from_outcomes(
     [
         {"features": [[1, i, 1 + i, 0] for i in range(4)]},
         {"features": [[1, 1e-6 * i] for i in range(4)]},
-        {"features": None},
+        pytest.param({"features": None}, marks=pytest.mark.slow),
         {"chain": EPISODES, "features": [1, 3]},
         {"chain": rt.Chain([[0.5, 0.5, 0], [0, 0.5, 0.5], [0, 0.5, 0.5]], 1), "features": [[1, 1], [1, 0], [2, 0]]},
         {"risk": [PAPER, MAX, rt.Gini(weight=0.5), rt.Expectile(level=0.6)]},
@@ -272,6 +287,7 @@ def test_ranges_against_the_slope_by_hand():
     assert (found.trace_decay.paper, found.trace_decay.chi_square, found.trace_decay.certified) == (0, 1, ((0, 1),))
 
 
+@pytest.mark.slow
 def test_the_command(cli, tmp_path, write):
     out = tmp_path / "certificate.json"
     status, text, _ = cli("certify", "--discount", "0.95", "--trace-decay", "0", "--out", out)
