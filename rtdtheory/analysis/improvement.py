@@ -1,8 +1,8 @@
 """Approximate policy iteration: improve a policy from its fitted values, and measure what that loses."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rtdtheory.equations.tabular import solve_tabular
 from rtdtheory.errors import InputError, NoSolutionError, SolverError
 from rtdtheory.learning.td import td
 from rtdtheory.model.mdp import MDP
+from rtdtheory.model.policy import PolicyLike
 from rtdtheory.numerics.numbers import Array, ArrayInput, Count, NumberLike, Seed, read_count, read_seed
 from rtdtheory.problem import Problem
 from rtdtheory.results import Result
@@ -66,7 +67,7 @@ def approximate_policy_iteration(
     *,
     discount: NumberLike,
     trace_decay: NumberLike = 0,
-    policy: Hashable | ArrayInput | Mapping[Any, Any] = "uniform",
+    policy: PolicyLike = "uniform",
     evaluation: Evaluation = "solve",
     rounds: Count = 20,
     weights: ArrayInput | None = None,
@@ -161,7 +162,7 @@ def approximate_policy_iteration(
 def _fit(problem: Problem, evaluation: Evaluation, steps: Count, rng: np.random.Generator) -> Array:
     if evaluation == "solve":
         return solve(problem).coefficients
-    run = td(problem, steps, rng)
+    run = td(problem, read_count(steps, "steps"), rng)
     if run.overflowed:
         raise SolverError("TD overflowed on this policy. Use certify on its problem to see why.")
     return run.average

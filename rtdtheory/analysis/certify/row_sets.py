@@ -26,7 +26,7 @@ _FEW_VERTICES = 40
 _MAX_OUTCOMES_TO_ENCLOSE = 4  # in a polytope, whose cuts grow exponentially with the outcomes
 
 
-class KappaSides(NamedTuple):
+class RowKappa(NamedTuple):
     """Upper bounds on a row's κ⁺ and κ⁻."""
 
     upward: Fraction
@@ -59,15 +59,15 @@ class RowSets:
         self.measures = {state: measures[state] for state in dynamics.visited.tolist()}
 
     @cached_property
-    def kappas(self) -> dict[int, KappaSides]:
-        found = dict.fromkeys(self.measures, KappaSides(Fraction(0), Fraction(0)))
+    def kappas(self) -> dict[int, RowKappa]:
+        found = dict.fromkeys(self.measures, RowKappa(Fraction(0), Fraction(0)))
         for block in self._in_basis.arrays.rows.blocks:
             visited = np.isin(block.rows, self._dynamics.visited)
             if block.p.shape[1] == 1 or not visited.any():
                 continue
             sides = _kappa_sides(block.measure, block.p[visited], self.exact)
             for state, (upward, downward) in zip(block.rows[visited], sides, strict=True):
-                found[state] = KappaSides(max(upward, Fraction(0)), min(max(downward, Fraction(0)), Fraction(1)))
+                found[state] = RowKappa(max(upward, Fraction(0)), min(max(downward, Fraction(0)), Fraction(1)))
         return found
 
     @cached_property
