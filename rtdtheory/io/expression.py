@@ -3,7 +3,6 @@
 import ast
 import inspect
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,22 @@ import numpy as np
 from rtdtheory.errors import InputError, refuse_if_not_coherent
 from rtdtheory.numerics.numbers import as_fraction, read_number, show
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.measures.by_name import MEASURES
-from rtdtheory.risk.measures.combinations import PerState, read_measure
+from rtdtheory.risk.measures.by_name import MEASURES, family_named, own_name
+from rtdtheory.risk.measures.combinations import read_measure
 
 MAX_LENGTH = 5_000_000
 _MAX_DEPTH = 24
+_MAX_INTEGER_BITS = 10_000
 
 
 def parse_risk(text: str) -> RiskMeasure:
-    """Return the catalogue measure that the text names. Letter case and underscores in names are ignored."""
+    """Return the measure that the text names. Letter case and underscores in names are ignored."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"The risk expression is longer than {MAX_LENGTH:,} characters. Build the measure in Python.")
     try:
+        source = " ".join(text.split()).encode()
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source := " ".join(text.split()).encode(), mode="eval")
+            tree = ast.parse(source, mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"Cannot read the risk expression {text!r:.80}. Write it like cvar(tail=0.5).") from None
     return read_measure(_read(tree.body, source, 0))
@@ -40,16 +41,17 @@ def _read(node: ast.expr, source: bytes, depth: int) -> Any:
         case ast.Name(id=name):
             return _build(name, [], {})
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
-            _lookup(name)
+            _lookup(name)  # an unknown name is reported before anything in its arguments
             return _build(name, list(map(part, arguments)), {str(word.arg): part(word.value) for word in keywords})
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return list(map(part, items))
-        case ast.Constant(value=int(number)) if number.bit_length() < 10_000:
+        case ast.Constant(value=int(number)) if number.bit_length() < _MAX_INTEGER_BITS:
             return number
         case ast.Constant(value=float() | str()):
             written = _written(node, source).strip("'\"")
             exact = read_number(written, "A number in the risk expression")
-            return float(exact) if as_fraction(float(exact)) == exact and "/" not in written else exact
+            is_a_float = as_fraction(float(exact)) == exact and "/" not in written
+            return float(exact) if is_a_float else exact
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return -read_number(part(operand), "What follows the minus sign")
         case ast.BinOp(left=left, op=ast.Div(), right=right):
@@ -66,40 +68,45 @@ def _written(node: ast.expr, source: bytes) -> str:
     return source[node.col_offset : node.end_col_offset].decode(errors="replace")
 
 
-def format_risk(risk: Any) -> str:
-    """Write a catalogue measure, or a part of one, so that `parse_risk` gives it back."""
-    if isinstance(risk, PerState):
-        return format_risk(risk.measures)
+def format_risk(risk: object) -> str:
+    """Write a measure that has a name, or a part of one, so that `parse_risk` gives it back."""
     if isinstance(risk, RiskMeasure):
-        if (name := next((name for name, kind in MEASURES.items() if kind is type(risk)), None)) is None:
-            raise InputError(f"A file can name only catalogue measures, and {risk} is code. Save the chain alone.")
-        parameters = inspect.signature(type(risk)).parameters.items()
-        given = [
-            f"{key}={format_risk(getattr(risk, key))}"
-            for key, p in parameters
-            if p.default is p.empty or getattr(risk, key) != p.default
-        ]
-        return f"{name}({', '.join(given)})"
+        return format_risk(risk.measures_by_state()) if risk.measures_by_state() else _format_call(risk)
     if isinstance(risk, tuple | list | np.ndarray):
         return "[" + ", ".join(map(format_risk, risk)) + "]"
     return show(risk)
 
 
-def _lookup(name: str) -> Callable[..., RiskMeasure]:
+def _format_call(measure: RiskMeasure) -> str:
+    family = type(measure)
+    name = own_name(family)
+    if name is None or family_named(name) is not family:
+        raise InputError(f"A file can name only catalogue measures, and {measure} is code. Save the chain alone.")
+    given = []
+    for key, parameter in inspect.signature(family).parameters.items():
+        value = getattr(measure, key)
+        if parameter.default is parameter.empty or value != parameter.default:
+            given.append(f"{key}={format_risk(value)}")
+    return f"{name}({', '.join(given)})"
+
+
+def _lookup(name: str) -> type[RiskMeasure]:
     refuse_if_not_coherent(name)
-    known = {spelling.replace("_", ""): measure for spelling, measure in MEASURES.items()}
-    if (key := name.lower().replace("_", "")) not in known:
+    family = family_named(name)
+    if family is None:
         raise InputError(f"There is no risk measure {name!r:.60}. The measures are {', '.join(MEASURES)}.")
-    return known[key]
+    return family
 
 
 def _build(name: str, arguments: list[Any], keywords: dict[str, Any]) -> RiskMeasure:
-    measure = _lookup(name)
-    signature = inspect.signature(measure)
+    family = _lookup(name)
+    signature = inspect.signature(family)
     try:
         signature.bind(*arguments, **keywords)
     except TypeError as error:
         usage = ", ".join(f"{parameter}=..." for parameter in signature.parameters)
-        hint = ' tail is the mass of the worst outcomes: "95 % CVaR" has tail=0.05.' * ("tail" in signature.parameters)
-        raise InputError(f"{name}: {error}. Write {name}({usage}).{hint}") from None
-    return measure(*arguments, **keywords)
+        message = f"{name}: {error}. Write {name}({usage})."
+        if "tail" in signature.parameters:  # other texts give CVaR a level, which is 1 − tail
+            message += ' tail is the mass of the worst outcomes: "95 % CVaR" has tail=0.05.'
+        raise InputError(message) from None
+    return family(*arguments, **keywords)

@@ -18,8 +18,11 @@ def read_risk_text(text: str) -> RiskMeasure:
 
 def load_measure(reference: str) -> RiskMeasure:
     """Run the file of `file.py:name`, and return the measure that it defines under that name."""
-    file, _, name = (f"{reference}:" if reference.endswith(".py") else reference).rpartition(":")
-    if not (path := Path(file)).is_file():
+    if reference.endswith(".py"):
+        reference += ":"
+    file, _, name = reference.rpartition(":")
+    path = Path(file)
+    if not path.is_file():
         raise InputError(f"Cannot read {file}: there is no such file.")
     sys.path.append(str(path.resolve().parent))  # so that it can import the files beside it
     try:
@@ -31,7 +34,14 @@ def load_measure(reference: str) -> RiskMeasure:
     if name not in defined:
         measures = [key for key, value in defined.items() if isinstance(value, RiskMeasure)]
         hint = f"Write {file}:{measures[0]}." if measures else "Define a measure there, and write file.py:name."
-        raise InputError(f"{file} defines no {name!r}. {hint}" if name else f"Name the measure in {file}. {hint}")
-    if getattr(function := getattr(defined[name], "function", None), "__name__", "") == "<lambda>":
-        setattr(function, "__name__", name)  # noqa: B010  # so that results and figures can name it
+        fault = f"{file} defines no {name!r}." if name else f"Name the measure in {file}."
+        raise InputError(f"{fault} {hint}")
+    _name_lambda(defined[name], name)
     return read_measure(defined[name])
+
+
+def _name_lambda(measure: object, name: str) -> None:
+    """Results and figures call a measure by the name of its function, which a lambda lacks."""
+    function = getattr(measure, "function", None)
+    if function is not None and getattr(function, "__name__", "") == "<lambda>":
+        function.__name__ = name

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from rtdtheory.learning import projections, td_kernels
+from rtdtheory.learning import td_kernels
 from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
 from rtdtheory.learning.estimates import lay_out_measures, scratch_space
 from rtdtheory.learning.paths import Paths, PathTables
+from rtdtheory.learning.projections import Box, Region
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.learning.vector_operations import LANES
 from rtdtheory.numerics.numbers import Array
-from rtdtheory.risk.base import Term
+from rtdtheory.risk.facts import Term
 
 SPARSE_ENTRY_COST = 5  # a nonzero feature, looked up by its column, takes as long as so many dense ones
 # The widest rows of features that get a variant of the loop to themselves.
@@ -20,17 +21,13 @@ WIDEST_SPARSE_VARIANT = 2
 class CompiledLoop:
     """What the runs of a problem share."""
 
-    def __init__(
-        self, sampler: Sampler, described: list[list[Term]], region: projections.Box | projections.Ball | None
-    ) -> None:
+    def __init__(self, sampler: Sampler, described: list[list[Term]], region: Region | None) -> None:
         self.sampler = sampler
         self.tables = PathTables(sampler)
         self.measures = lay_out_measures(sampler, described)
         self.moves = _lay_out_moves(sampler)
         self.features = _lay_out_features(sampler)
-        size = sampler.features.shape[1]
-        self.region_kind, bounds = projections.encode(region, size)
-        self.region = np.pad(bounds.astype(float), [(0, 0), (0, whole_vectors(size) - size)])
+        self.region_kind, self.region = _lay_out_region(region, sampler.features.shape[1])
         self.learn = td_kernels.td_loop(_choose_variant(self.measures, self.features, projected=region is not None))
 
     def start(self, iterates: Array, states: Array, burst: int) -> "CompiledGroup":
@@ -100,6 +97,20 @@ def _choose_variant(
         width=width if width <= widest else 0,
         projected=projected,
     )
+
+
+def _lay_out_region(region: Region | None, size: int) -> tuple[int, Array]:
+    """Return the kind of set, and two rows that describe it: a box's bounds, or a ball's centre and radius."""
+    rows = np.zeros((2, whole_vectors(size)))
+    if region is None:
+        return td_kernels.NO_REGION, rows
+    if isinstance(region, Box):
+        rows[0, :size] = region.lower
+        rows[1, :size] = region.upper
+        return td_kernels.BOX, rows
+    rows[0, :size] = region.center
+    rows[1, :size] = region.radius
+    return td_kernels.BALL, rows
 
 
 def _lay_out_moves(sampler: Sampler) -> td_kernels.Moves:

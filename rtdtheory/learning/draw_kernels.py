@@ -27,11 +27,15 @@ RESTART = 2**32 - 1  # in place of a next state
 
 @kernel
 def fill_alias(first: Array, p: Array, keep: Array, other: Array, stack: Array) -> None:
+    """Fill in each row's alias table, by Vose's method: a heavy slot tops up a light one to 1."""
     for row in range(len(first) - 1):
-        start, size = first[row], first[row + 1] - first[row]
-        small, large = (0, size)  # the slots below 1 pile up from the left of the stack, the rest from the right
+        start = first[row]
+        size = first[row + 1] - start
+        small = 0  # the slots below 1 pile up from the left of the stack
+        large = size  # and the rest from the right
         for j in range(size):
-            keep[start + j], other[start + j] = p[start + j] * size, j
+            keep[start + j] = p[start + j] * size
+            other[start + j] = j
             if keep[start + j] < 1:
                 stack[small] = j
                 small += 1
@@ -39,7 +43,8 @@ def fill_alias(first: Array, p: Array, keep: Array, other: Array, stack: Array) 
                 large -= 1
                 stack[large] = j
         while small > 0 and large < size:
-            light, heavy = stack[small - 1], stack[large]
+            light = stack[small - 1]
+            heavy = stack[large]
             other[start + light] = heavy
             keep[start + heavy] -= 1 - keep[start + light]
             if keep[start + heavy] < 1:
@@ -61,7 +66,7 @@ def fill_uniforms(generators: Array, uniforms: Array, count: int) -> None:
             a = b ^ (b >> uint64(11))
             b = c + (c << uint64(3))
             c = ((c << uint64(24)) | (c >> uint64(40))) + bits
-            uniforms[run, at] = np.int64(bits >> uint64(11)) * 2.0**-53
+            uniforms[run, at] = np.int64(bits >> uint64(11)) * 2.0**-53  # the top 53 bits, as NumPy takes
         words[0], words[1], words[2], words[3] = a, b, c, counter
 
 
@@ -82,9 +87,12 @@ def walker(draws: int, width: int, sample_width: int) -> Any:
         drawn = with_width(drawn, sample_width)
         for t in range(len(visited)):
             for run in range(len(states)):
-                u, sample, state = uniforms[run, t], drawn[t, run], states[run]
+                u = uniforms[run, t]
+                sample = drawn[t, run]
+                state = states[run]
                 visited[t, run] = state
-                first, outcomes = rows[state].first, rows[state].outcomes
+                first = rows[state].first
+                outcomes = rows[state].outcomes
                 for j in range(draws if draws else rows[state].draws):
                     scaled = u[j] * outcomes
                     slot = slots[first + uint64(np.int64(scaled))]

@@ -7,10 +7,11 @@ from rtdtheory.learning.buffers import aligned_zeros, whole_vectors
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.learning.vector_operations import LANES
 from rtdtheory.numerics.numbers import EPSILON, Array
-from rtdtheory.risk.base import Term
+from rtdtheory.risk.facts import Term
 
 WIDEST_TAIL = 0.999  # nearer to 1, a low outlier would cancel the digits of x + E(v − x)⁺/tail
-SCRATCH_ROWS = 5
+# These kinds can tell two draws of one outcome from two outcomes, so they get the draws merged.
+NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
 
 
 def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> td_kernels.Measures:
@@ -18,7 +19,7 @@ def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> td_kernel
     lengths = np.diff(sampler.outcomes.first)
     sizes = np.where(sampler.draws > 0, sampler.draws, lengths)
     estimates = np.zeros(len(described), td_kernels.ESTIMATE)
-    terms: list[tuple[int, int, int]] = []
+    terms: list[tuple[int, int, int, int, float]] = []
     numbers: list[float] = []
     keys = [(id(own), draws) for own, draws in zip(described, sampler.draws.tolist(), strict=True)]
     first_state: dict[tuple[int, int], int] = {}
@@ -29,8 +30,9 @@ def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> td_kernel
         _describe_estimate(estimates[state], own, draws=int(sampler.draws[state]))
         estimates[state]["first_term"] = len(terms)
         for term in own:
-            terms.append((td_kernels.KINDS.index(term.kind), term.samples, len(numbers)))
-            numbers += [term.weight, len(term.parameters), *term.parameters]
+            start = len(numbers)
+            numbers.extend(term.parameters)
+            terms.append((td_kernels.Kind[term.kind.upper()], term.samples, start, len(numbers), term.weight))
 
     estimates = estimates[[first_state[key] for key in keys]]
     estimates["first"] = sampler.outcomes.first[:-1]
@@ -39,20 +41,22 @@ def lay_out_measures(sampler: Sampler, described: list[list[Term]]) -> td_kernel
     estimates["method"][(estimates["method"] == td_kernels.LONG) & (sizes <= LANES)] = td_kernels.SHORT
     chances, estimates["chances"] = _lay_out_chances(sampler)
     longest = int(max(lengths.max(), sizes.max()))
-    return td_kernels.Measures(estimates, chances, np.array(terms), np.array(numbers, dtype=float), longest)
+    return td_kernels.Measures(estimates, chances, np.array(terms, td_kernels.TERM), np.array(numbers, float), longest)
 
 
 def scratch_space(measures: td_kernels.Measures) -> td_kernels.Scratch:
     """Return room for one thread to estimate any state's risk."""
-    shape = (SCRATCH_ROWS, whole_vectors(measures.longest + 1))
-    return td_kernels.Scratch(aligned_zeros(shape), aligned_zeros(shape, np.int64))
+    length = whole_vectors(measures.longest + 1)
+    floats = aligned_zeros((td_kernels.SCRATCH_ROWS, length))
+    ints = aligned_zeros((td_kernels.SCRATCH_ROWS, length), np.int64)
+    return td_kernels.Scratch(floats, ints)
 
 
 def _describe_estimate(estimate: np.void, terms: list[Term], draws: int) -> None:
     """Fill in the part of an ESTIMATE that depends on the measure alone."""
     estimate["terms"] = len(terms)
     estimate["sampled"] = draws > 0
-    estimate["merged"] = draws > 0 and any(term.samples or term.kind in td_kernels.NEED_COUNTS for term in terms)
+    estimate["merged"] = draws > 0 and any(term.samples or term.kind in NEED_COUNTS for term in terms)
     estimate["method"] = td_kernels.LONG
     for term in terms:
         if term.samples:
@@ -88,7 +92,7 @@ def _lay_out_chances(sampler: Sampler) -> tuple[Array, Array]:
     """Return the probabilities of all the lists of outcomes, and where each state's start."""
     outcomes = sampler.outcomes
     unsampled = sampler.draws == 0
-    room = whole_vectors(np.diff(outcomes.first)) * unsampled
+    room = np.where(unsampled, whole_vectors(np.diff(outcomes.first)), 0)
     starts = np.cumsum(room) - room
     chances = np.zeros(room.sum())
     listed = unsampled[outcomes.row]

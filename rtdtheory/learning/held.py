@@ -47,7 +47,8 @@ class HeldRuns:
 
     def __init__(self, point: HeldPoint, streams: Sequence[np.random.Generator]) -> None:
         sampler = point.sampler
-        runs, states = len(streams), len(point.values)
+        runs = len(streams)
+        states = len(point.values)
         self._point = point
         self._longest_burst = _longest_burst(runs, states, sampler.width)
         self._burst = min(self._longest_burst, max(1, SLOW_CALLS // runs))

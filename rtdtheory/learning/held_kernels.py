@@ -27,7 +27,8 @@ def number_samples(
     x, and Σ multisets[j, x_j] numbers such lists from 0 without gaps.
     """
     for at in range(len(states)):
-        space, sample = spaces[states[at]], samples[at]
+        space = spaces[states[at]]
+        sample = samples[at]
         number = np.int64(space.offset)
         if space.draws < space.outcomes:
             for j in range(space.draws):

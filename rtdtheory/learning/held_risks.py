@@ -12,7 +12,6 @@ from rtdtheory.learning.plain import plug_in_estimate
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk import multinomial
-from rtdtheory.risk.measures.sampled_measure import Sampled
 
 MOST_STORED_SAMPLES = 2**23  # over all states
 
@@ -53,13 +52,16 @@ class HeldRisks:
             return self._fill_from_store(self._stored, states, samples, risks)
         if not self._all_sampled:
             held_kernels.look_up(self._state_risks, states, risks)
-        return self._compute(states, samples, risks) if self._any_sampled else 0
+        if not self._any_sampled:
+            return 0
+        return self._compute(states, samples, risks)
 
     def _fill_from_store(self, stored: Array, states: Array, samples: Array, risks: Array) -> int:
         numbers = np.empty(len(states), np.uint32)
         rising = aligned_zeros((len(self._multisets),), np.uint32)
         held_kernels.number_samples(self._spaces, self._multisets, states, samples, numbers, rising)
-        if not held_kernels.look_up(stored, numbers, risks):
+        missing = held_kernels.look_up(stored, numbers, risks)
+        if missing == 0:
             return 0
 
         unknown = np.flatnonzero(np.isnan(risks))
@@ -79,10 +81,11 @@ class HeldRisks:
             self._estimate_samples(self._measures, self._outcome_values, states, samples, risks, scratch)
             return 0
         for at, state in enumerate(states.tolist()):
-            measure, span = sampler.measures[state], sampler.outcomes.span(state)
-            if isinstance(measure, Sampled):
-                slots = samples[at, : measure.samples].astype(int) - span.start
-                risks[at] = plug_in_estimate(measure, self._outcome_values[span], slots.tolist())
+            estimator = sampler.measures[state].estimator
+            if estimator is not None:
+                span = sampler.outcomes.span(state)
+                slots = samples[at, : estimator.samples].astype(int) - span.start
+                risks[at] = plug_in_estimate(estimator, self._outcome_values[span], slots.tolist())
         return len(states)
 
 
@@ -90,7 +93,7 @@ def _unsampled_risks(sampler: Sampler, outcome_values: Array) -> Array:
     """Return each state's risk, or NaN if its measure is sampled."""
     risks = np.full(sampler.outcomes.rows, np.nan)
     for block in sampler.blocks:
-        if not isinstance(block.measure, Sampled):
+        if block.measure.estimator is None:
             risks[block.rows] = block.measure.batch_values(block.p, outcome_values[block.entries])
     return risks
 

@@ -1,6 +1,6 @@
 """A problem made ready for TD, in the compiled loop if its measure allows."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from rtdtheory.learning import projections
 from rtdtheory.learning.plain import PlainLoop
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.problem import Problem
-from rtdtheory.risk import multinomial
-from rtdtheory.risk.base import Term
-from rtdtheory.risk.measures.sampled_measure import Sampled
+from rtdtheory.risk import multinomial, sample_average
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.facts import Term
 
 if TYPE_CHECKING:
     from rtdtheory.learning.compiled import CompiledLoop
@@ -28,9 +28,11 @@ LISTING_COST = 10_000  # how much slower a step is if it lists the samples of a 
 class Learner:
     """A problem made ready for TD, shared by all its runs."""
 
-    def __init__(self, problem: Problem, *, projection: Any = None, compiled: bool | None = None) -> None:
+    def __init__(
+        self, problem: Problem, *, projection: projections.Region | None = None, compiled: bool | None = None
+    ) -> None:
         self.sampler = Sampler(problem)
-        projections.encode(projection, self.sampler.features.shape[1])  # refuses a set that does not fit
+        projections.require_fit(projection, self.sampler.features.shape[1])
         described = None if compiled is False else describe(self.sampler)
         if compiled and described is None:
             raise InputError(f"{problem.risk} has no compiled loop. Leave out compiled=True to run it in Python.")
@@ -62,18 +64,40 @@ def _multiplications(sampler: Sampler, described: list[list[Term]], nonzeros: in
 
 def describe(sampler: Sampler) -> list[list[Term]] | None:
     """Return the terms of each state's estimate, or None if some state's measure is not compiled."""
-    outcomes, described = sampler.outcomes, []
-    shared: dict[tuple[int, int], list[Term] | None] = {}
+    described = []
+    by_length: dict[tuple[int, int], list[Term] | None] = {}
+    by_row: dict[tuple[int, bytes], list[Term] | None] = {}
     for state, measure in enumerate(sampler.measures):
-        p = outcomes.probability[outcomes.span(state)]
-        if (key := (id(measure), len(p))) not in shared:
-            shared[key] = measure._plug_in_terms(len(p)) if isinstance(measure, Sampled) else measure._terms()
-        terms = shared[key] or (None if isinstance(measure, Sampled) else measure._terms_at(p))
+        p = sampler.outcomes.probability[sampler.outcomes.span(state)]
+        draws = int(sampler.draws[state])
+        length_key = (id(measure), len(p))
+        if length_key not in by_length:
+            by_length[length_key] = _terms_for_length(measure, len(p))
+        terms = by_length[length_key]
+        if terms is None and not draws:
+            row_key = (id(measure), p.tobytes())
+            if row_key not in by_row:
+                by_row[row_key] = measure.loop_terms_on_row(p)
+            terms = by_row[row_key]
         if terms is None:
             return None
-        for term in terms:
-            width = min(len(p), measure.samples) if isinstance(measure, Sampled) else len(p)
-            advice = "TD lists them at every step for a Sampled inside another measure: put Sampled outermost."
-            multinomial.require_listable(width, term.samples, slow=True, advice=advice)
+        _require_listable(terms, outcomes=min(len(p), draws) if draws else len(p))
         described.append(terms)
     return described
+
+
+def _terms_for_length(measure: RiskMeasure, outcomes: int) -> list[Term] | None:
+    """Describe the estimate on every row of this length."""
+    estimator = measure.estimator
+    if estimator is None:
+        return measure.loop_terms()
+    if estimator.base.traits.distortion:  # on N draws, any distortion is N weights for the ranks
+        upper, _ = sample_average.distortion_on_draws(estimator, exact=False)
+        return [Term("ranked", np.diff(upper).tolist())]
+    return estimator.base.loop_terms_on_draws(estimator.samples, outcomes)
+
+
+def _require_listable(terms: list[Term], outcomes: int) -> None:
+    advice = "TD lists them at every step for a Sampled inside another measure: put Sampled outermost."
+    for term in terms:
+        multinomial.require_listable(outcomes, term.samples, slow=True, advice=advice)

@@ -56,7 +56,8 @@ class Paths:
         A sample is padded with outcomes that mean nothing. The next call overwrites both arrays.
         """
         tables = self._tables
-        visited, drawn = self._visited[:steps], self._drawn[:steps]
+        visited = self._visited[:steps]
+        drawn = self._drawn[:steps]
         tables.walk(
             tables.rows, tables.slots, tables.following, tables.restart, tables.guide,
             uniforms, self.states, visited, drawn,

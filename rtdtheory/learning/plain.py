@@ -7,50 +7,53 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdtheory.learning.projections import Ball, Box
+from rtdtheory.learning.projections import Region
 from rtdtheory.learning.sampler import Sampler
 from rtdtheory.numerics.numbers import Array
-from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.measures.sampled_measure import Sampled
+from rtdtheory.risk.base import PlugIn, RiskMeasure
 
-OVERFLOW = 1e100
+OVERFLOW = 1e100  # a temporal difference this large ends the run
+_RESTART = -1  # in place of a next state
+_KEPT_ROWS = 20_000
 
 
 class _Row(NamedTuple):
     measure: RiskMeasure
+    estimator: PlugIn | None
     p: Array
     cost: Array
     ahead: Array  # α·φ(next) for each outcome, or 0 if it is terminal
-    next: list[int]  # −1 if a restart follows
-    keep: list[float]
+    next: list[int]
+    keep: list[float]  # this and `other` are the row's alias table
     other: list[int]
 
     def draw(self, uniform: float) -> int:
-        slot = int(scaled := uniform * len(self.keep))
+        scaled = uniform * len(self.keep)
+        slot = int(scaled)
         return slot if scaled < self.keep[slot] else self.other[slot]
 
     def estimate(self, v: Array, uniforms: list[float]) -> float:
         """Return an unbiased estimate of σ: the plug-in estimate (50) for a sampled measure, else σ itself."""
-        if not isinstance(self.measure, Sampled):
+        if self.estimator is None:
             return self.measure.float_value(self.p, v)
-        return plug_in_estimate(self.measure, v, map(self.draw, uniforms[: self.measure.samples]))
+        return plug_in_estimate(self.estimator, v, map(self.draw, uniforms[: self.estimator.samples]))
 
 
-def plug_in_estimate(measure: Sampled, v: Array, sample: Iterable[int]) -> float:
+def plug_in_estimate(estimator: PlugIn, v: Array, sample: Iterable[int]) -> float:
     """Return (50) for a sample from a row whose outcomes have the values v."""
     counts = Counter(sample)
     drawn = sorted(counts)
-    empirical = np.array([counts[j] / measure.samples for j in drawn])
-    return measure.base.for_outcomes(np.array(drawn), len(v)).float_value(empirical, v[drawn])
+    empirical = np.array([counts[j] / estimator.samples for j in drawn])
+    return estimator.base.for_outcomes(np.array(drawn), len(v)).float_value(empirical, v[drawn])
 
 
 class PlainLoop:
     """What the runs of a problem share."""
 
-    def __init__(self, sampler: Sampler, region: Box | Ball | None) -> None:
+    def __init__(self, sampler: Sampler, region: Region | None) -> None:
         self.sampler = sampler
         self.region = region
-        self.row = lru_cache(maxsize=20_000)(partial(_row, sampler))
+        self.row = lru_cache(maxsize=_KEPT_ROWS)(partial(_row, sampler))
 
     def start(self, iterates: Array, states: Array, burst: int) -> "PlainGroup":
         return PlainGroup(self, iterates, states)
@@ -72,7 +75,8 @@ class PlainGroup:
         With λ = 0 the trace is φ(i), and this is (16)-(17).
         """
         for t, gamma in enumerate(step_sizes.tolist()):
-            lines, states = uniforms[:, t].tolist(), self.states.tolist()
+            lines = uniforms[:, t].tolist()
+            states = self.states.tolist()
             differences = list(map(self._difference, states, self.iterates, lines))
             if not all(abs(difference) < OVERFLOW for difference in differences):
                 return t
@@ -89,11 +93,13 @@ class PlainGroup:
         return sums
 
     def _difference(self, state: int, r: Array, u: list[float]) -> float:
-        sampler, row = self._loop.sampler, self._loop.row(state)
-        return float(sampler.features[state] @ r - row.estimate(row.cost + row.ahead @ r, u))  # (16)
+        phi = self._loop.sampler.features[state]
+        row = self._loop.row(state)
+        return float(phi @ r - row.estimate(row.cost + row.ahead @ r, u))  # (16)
 
     def _update(self, run: int, state: int, gamma: float, difference: float) -> None:
-        sampler, region = self._loop.sampler, self._loop.region
+        sampler = self._loop.sampler
+        region = self._loop.region
         phi = sampler.features[state]
         self._traces[run] = sampler.decay * self._traces[run] + phi  # (35)
         r = self.iterates[run] - gamma * difference * self._traces[run]  # (36)
@@ -102,7 +108,7 @@ class PlainGroup:
     def _move(self, run: int, state: int, u: list[float]) -> None:
         row = self._loop.row(state)
         state = row.next[row.draw(u[0])]
-        if state < 0:
+        if state == _RESTART:
             state = int(np.searchsorted(self._loop.sampler.restart, u[-1], side="right"))
             self._traces[run][:] = 0
         self.states[run] = state
@@ -113,12 +119,6 @@ def _row(sampler: Sampler, state: int) -> _Row:
     p, following, cost, terminal = sampler.outcomes.columns(span)
     ahead = sampler.discount * sampler.features[following] * ~terminal[:, None]
     keep, other = (table[span].tolist() for table in sampler.alias)
-    return _Row(
-        sampler.measures[state],
-        p,
-        cost,
-        ahead,
-        np.where(sampler.restarts[span], -1, following).tolist(),
-        keep,
-        other,
-    )
+    measure = sampler.measures[state]
+    next_states = np.where(sampler.restarts[span], _RESTART, following).tolist()
+    return _Row(measure, measure.estimator, p, cost, ahead, next_states, keep, other)

@@ -7,7 +7,6 @@ import numpy as np
 
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.problem import Problem
-from rtdtheory.risk.measures.sampled_measure import Sampled
 
 
 class Sampler:
@@ -17,19 +16,26 @@ class Sampler:
     """
 
     def __init__(self, problem: Problem) -> None:
-        rows, chain = problem.arrays().rows, problem.chain
-        self.outcomes = rows.outcomes
-        self.measures = rows.measures()
-        self.blocks = rows.blocks  # the same measures, by groups of rows
-        self.features = np.array(problem.arrays().features, order="C")
+        arrays = problem.arrays()
+        self.outcomes = arrays.outcomes
+        self.measures = arrays.rows.measures()
+        self.blocks = arrays.rows.blocks  # the same measures, by groups of rows
+        self.features = np.array(arrays.features, order="C")
         self.discount = float(problem.discount)
         self.decay = self.discount * float(problem.trace_decay)
-        self.q = problem.arrays().q
+        self.q = arrays.q
+
+        self.draws = np.zeros(self.outcomes.rows, dtype=np.int64)  # 0 where a step uses the row's exact σ
+        for block in self.blocks:
+            if block.measure.estimator is not None:
+                self.draws[block.rows] = block.measure.estimator.samples
+
         # With a user's weights, every step ends in a restart from them.
         self.restarts = self.outcomes.terminal | (problem.weights is not None)
-        self.draws = np.array([m.samples if isinstance(m, Sampled) else 0 for m in self.measures])
-        self.width = max(1, int(self.draws.max())) + bool(self.restarts.any())
-        self.restart = np.cumsum(chain.graph.restart(exact=False) if problem.weights is None else self.q)
+        self.width = max(1, int(self.draws.max()))
+        if self.restarts.any():
+            self.width += 1
+        self.restart = np.cumsum(problem.chain.graph.restart(exact=False) if problem.weights is None else self.q)
         self.restart /= self.restart[-1]
 
     def first_states(self, streams: Sequence[np.random.Generator]) -> Array:
@@ -41,6 +47,10 @@ class Sampler:
         """Walker's tables. For x uniform on [0, outcomes), draw s = ⌊x⌋ if x < keep[s], and else other[s]."""
         from rtdtheory.learning.draw_kernels import fill_alias
 
-        keep, other = np.empty(len(self.outcomes.next)), np.empty(len(self.outcomes.next), dtype=np.int64)
-        fill_alias(self.outcomes.first.copy(), self.outcomes.probability.copy(), keep, other, other.copy())
+        size = len(self.outcomes.next)
+        keep = np.empty(size)
+        other = np.empty(size, dtype=np.int64)
+        stack = np.empty(size, dtype=np.int64)
+        # numba would compile the kernel a second time for read-only arrays, so it gets copies.
+        fill_alias(self.outcomes.first.copy(), self.outcomes.probability.copy(), keep, other, stack)
         return keep + self.outcomes.slot, other

@@ -10,16 +10,25 @@ import numpy as np
 from rtdtheory.errors import InputError
 from rtdtheory.learning import projections
 from rtdtheory.learning.plain import OVERFLOW
-from rtdtheory.learning.steps import Schedule, read_schedule
+from rtdtheory.learning.steps import Schedule, StepSizeLike, read_schedule
 from rtdtheory.learning.td import Plan, Run
 from rtdtheory.model.chain import read_index
-from rtdtheory.numerics.numbers import Array, NumberLike, as_floats, read_array, read_only, read_seed
+from rtdtheory.numerics.numbers import (
+    Array,
+    ArrayInput,
+    Count,
+    NumberLike,
+    Seed,
+    as_floats,
+    read_array,
+    read_only,
+    read_seed,
+)
+from rtdtheory.risk.base import MeasureLike, PlugIn
 from rtdtheory.risk.kappa.limits import read_discount, read_trace_decay
-from rtdtheory.risk.measures.combinations import PerState, read_measure
-from rtdtheory.risk.measures.sampled_measure import Sampled
-from rtdtheory.risk.measures.wasserstein import tied_states
+from rtdtheory.risk.measures.combinations import read_measure
 
-_BURST = 4096
+_BURST = 4096  # step sizes that are computed at once
 
 
 class Simulator(Protocol):
@@ -30,43 +39,117 @@ class Simulator(Protocol):
     """
 
     def start(self, rng: np.random.Generator) -> Any:
-        """Return the first state of the run, or of an episode."""
+        """Return the first state of the run, or of an episode.
+
+        Parameters
+        ----------
+        rng : numpy Generator
+            The source of all chance, so that a seed repeats the run.
+
+        Returns
+        -------
+        state
+        """
 
     def features(self, state: Any) -> Any:
-        """Return φ(state), a flat list of numbers."""
+        """Return φ(state).
+
+        Parameters
+        ----------
+        state : any value
+
+        Returns
+        -------
+        list of numbers
+            Flat, and equally long for every state.
+        """
 
     def draw(self, state: Any, samples: int, rng: np.random.Generator) -> Sequence[tuple[Any, ...]]:
-        """Return so many independent outcomes (next state, cost[, terminal]). The first is the move that is made."""
+        """Draw independent outcomes of a state. The first is the move that is made.
+
+        Parameters
+        ----------
+        state : any value
+        samples : int
+            How many to draw.
+        rng : numpy Generator
+
+        Returns
+        -------
+        list of (next state, cost) or (next state, cost, terminal)
+        """
 
 
 def td_on_simulator(
     simulator: Simulator,
-    risk: Any,
+    risk: MeasureLike,
     *,
     discount: NumberLike,
-    step_size: Any,
+    step_size: StepSizeLike,
     trace_decay: NumberLike = 0,
-    steps: int = 100_000,
-    seed: Any = 0,
-    start: Any = None,
-    projection: projections.Box | projections.Ball | None = None,
-    average_last: float = 0.5,
-    history: int = 200,
+    steps: Count = 100_000,
+    seed: Seed = 0,
+    start: ArrayInput | None = None,
+    projection: projections.Region | None = None,
+    average_last: NumberLike = 0.5,
+    history: Count = 200,
 ) -> Run:
-    """Run (35)-(36) with the plug-in estimate (50) of a `Sampled` measure. The options are those of `td`.
+    """Run TD(λ), (35)-(36), on a model that can only be simulated. The risk is the plug-in estimate (50).
 
-    `step_size` has no default, as nothing is known of the model. A safe first step is (1 − λα)/(4 max‖φ‖²).
+    Parameters
+    ----------
+    simulator : Simulator
+    risk : Sampled, or a list with one for each state
+    discount : number
+        α.
+    step_size : StepSizes, number, or function of t
+        It has no default, as nothing is known of the model. A safe first step is (1 − λα)/(4 max‖φ‖²).
+    trace_decay : number, default 0
+        λ.
+    steps : int, default 100,000
+    seed : int or numpy Generator, default 0
+    start : array, optional
+        The first coefficients, r₀. By default, 0.
+    projection : Box or Ball, optional
+        The set that holds the iterates, which gives the methods (34) and (48).
+    average_last : number in (0, 1], default 0.5
+        The share of the run that is averaged.
+    history : int, default 200
+        The most iterates to record after the start.
+
+    Returns
+    -------
+    Run
+
+    Examples
+    --------
+    >>> class Coin:
+    ...     def start(self, rng):
+    ...         return "only state"
+    ...     def features(self, state):
+    ...         return [1]
+    ...     def draw(self, state, samples, rng):
+    ...         return [(state, cost) for cost in rng.integers(2, size=samples)]
+    >>> risk = rt.Sampled(rt.WorstCase(), samples=2)
+    >>> run = rt.td_on_simulator(Coin(), risk, discount=0.5, step_size=0.05, steps=4000)
+    >>> print(run.average.round(1))
+    [1.5]
     """
-    plan, alpha = Plan.read(steps, average_last, history), float(read_discount(discount))
+    plan = Plan.read(steps, average_last, history)
+    alpha = float(read_discount(discount))
     for method in ("start", "features", "draw"):
         if isinstance(simulator, type) or not callable(getattr(simulator, method, None)):
             raise InputError(
                 f"{simulator!r:.60} is not a simulator. Give an object with the methods start(rng), features(state) "
                 "and draw(state, samples, rng). For a Problem, use td."
             )
-    decay, estimator = alpha * float(read_trace_decay(trace_decay)), _Estimator(risk)
-    trajectory = _Trajectory(simulator, estimator, alpha, decay, read_schedule(step_size), projection, read_seed(seed))
-    trajectory.begin(start)
+    decay = alpha * float(read_trace_decay(trace_decay))
+    estimator = _Estimator(risk)
+    schedule = read_schedule(step_size)
+    rng = read_seed(seed)
+    walker = _first_walker(simulator, start, rng)
+    projections.require_fit(projection, len(walker.r))
+    trajectory = _Trajectory(simulator, estimator, alpha, decay, schedule, projection, rng, walker)
     return plan.follow(trajectory, step_size=step_size, compiled=False, notes=())
 
 
@@ -79,17 +162,20 @@ class _Outcome(NamedTuple):
 class _Estimator:
     """The plug-in estimate. A measure that tells outcomes apart gets equal draws merged, as on a chain."""
 
-    def __init__(self, risk: Any) -> None:
-        self._risk = read_measure(risk)
-        for measure in self._risk.measures if isinstance(self._risk, PerState) else [self._risk]:
-            if not isinstance(measure, Sampled):
+    def __init__(self, risk: MeasureLike) -> None:
+        whole = read_measure(risk)
+        self._differs_by_state = bool(whole.measures_by_state())
+        self._states = whole.tied_state_count()
+        self._estimators = []
+        for measure in whole.measures_by_state() or [whole]:
+            if measure.estimator is None:
                 raise InputError(
                     f"A simulator gives only draws, so {measure} must be sampled: Sampled(..., samples=4)."
                 )
-        self._states = tied_states(self._risk)
+            self._estimators.append(measure.estimator)
 
-    def at(self, state: Any) -> Any:
-        return self._risk.measures[self._index(state)] if isinstance(self._risk, PerState) else self._risk
+    def at(self, state: Any) -> PlugIn:
+        return self._estimators[self._index(state) if self._differs_by_state else 0]
 
     def value(self, state: Any, drawn: list[_Outcome], v: Array) -> float:
         base = self.at(state).base
@@ -109,7 +195,11 @@ class _Estimator:
 
 
 def _first_like(outcome: _Outcome, drawn: list[_Outcome]) -> int:
-    return next(k for k, other in enumerate(drawn) if other[1:] == outcome[1:] and _same(other.next, outcome.next))
+    return next(place for place, other in enumerate(drawn) if _same_outcome(other, outcome))
+
+
+def _same_outcome(a: _Outcome, b: _Outcome) -> bool:
+    return a.cost == b.cost and a.terminal == b.terminal and _same(a.next, b.next)
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -127,6 +217,15 @@ class _Walker:
     trace: Array
 
 
+def _first_walker(simulator: Simulator, start: ArrayInput | None, rng: np.random.Generator) -> _Walker:
+    state = simulator.start(rng)
+    size = read_array(simulator.features(state), "features(state)").size
+    r = np.zeros(size) if start is None else np.atleast_1d(as_floats(read_array(start, "start")))
+    if r.shape != (size,) or not size:
+        raise InputError(f"start has the shape {r.shape}, and there are {size} features. Give one number for each.")
+    return _Walker(state, r, trace=np.zeros(size))
+
+
 @dataclass
 class _Trajectory:
     simulator: Simulator
@@ -134,25 +233,21 @@ class _Trajectory:
     discount: float
     decay: float
     schedule: Schedule
-    region: projections.Box | projections.Ball | None
+    region: projections.Region | None
     rng: np.random.Generator
+    walker: _Walker
     steps: int = 0
     overflowed: bool = False
 
-    def begin(self, start: Any) -> None:
-        state = self.simulator.start(self.rng)
-        size = read_array(self.simulator.features(state), "features(state)").size
-        r = np.zeros(size) if start is None else np.atleast_1d(as_floats(read_array(start, "start")))
-        if r.shape != (size,) or not size:
-            raise InputError(f"start has the shape {r.shape}, and there are {size} features. Give one number for each.")
-        projections.encode(self.region, size)  # refuses a set that does not fit
-        self.walker = _Walker(state, r, 0 * r)
+    def __post_init__(self) -> None:
         self._act_on: Callable[[Array], None] = getattr(self.simulator, "act_on", lambda r: None)
 
     def advance(self, steps: int) -> Array:
-        end, total = self.steps + steps, np.zeros(len(self.walker.r))
+        end = self.steps + steps
+        total = np.zeros(len(self.walker.r))
         while self.steps < end:
-            for gamma in self.schedule(np.arange(self.steps, min(end, self.steps + _BURST), dtype=float)).tolist():
+            times = np.arange(self.steps, min(end, self.steps + _BURST), dtype=float)
+            for gamma in self.schedule(times).tolist():
                 if not self._step(gamma):
                     self.overflowed = True
                     return total
@@ -163,8 +258,9 @@ class _Trajectory:
     def _step(self, gamma: float) -> bool:
         walker = self.walker
         self._act_on(read_only(walker.r))
-        phi, drawn = self._features(walker.state), self._draw(walker.state)
-        v = np.array([cost + (0 if end else self.discount * self._features(to) @ walker.r) for to, cost, end in drawn])
+        phi = self._features(walker.state)
+        drawn = self._draw(walker.state)
+        v = np.array([self._cost_to_go(outcome) for outcome in drawn])
         difference = phi @ walker.r - self.estimator.value(walker.state, drawn, v)  # (16)
         if not abs(difference) < OVERFLOW:
             return False
@@ -174,8 +270,14 @@ class _Trajectory:
             walker.r = self.region.project(walker.r)  # (48)
         walker.state = drawn[0].next
         if drawn[0].terminal:
-            walker.state, walker.trace = self.simulator.start(self.rng), 0 * walker.trace
+            walker.state = self.simulator.start(self.rng)
+            walker.trace = 0 * walker.trace
         return True
+
+    def _cost_to_go(self, outcome: _Outcome) -> float:
+        if outcome.terminal:
+            return outcome.cost
+        return float(outcome.cost + self.discount * self._features(outcome.next) @ self.walker.r)
 
     def _features(self, state: Any) -> Array:
         given = self.simulator.features(state)

@@ -8,50 +8,110 @@ import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.learning.learner import Learner
-from rtdtheory.learning.projections import Ball, Box
-from rtdtheory.learning.steps import default_steps, read_schedule
+from rtdtheory.learning.projections import Region
+from rtdtheory.learning.steps import StepSizeLike, default_steps, read_schedule
 from rtdtheory.learning.trajectory import Trajectory
-from rtdtheory.numerics.numbers import Array, as_floats, read_count, read_number, read_seed
+from rtdtheory.numerics.numbers import (
+    Array,
+    ArrayInput,
+    Count,
+    NumberLike,
+    Seed,
+    as_floats,
+    read_count,
+    read_number,
+    read_seed,
+)
 from rtdtheory.problem import Problem, require_problem
 from rtdtheory.results import Result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run(Result):
-    """One run of TD."""
+    """One run of TD.
 
-    coefficients: Array  # the last iterate
-    average: Array  # the mean of the iterates in the tail of the run
-    history: Array = field(repr=False)  # one row per recorded iterate, from the start to the last
-    history_steps: Array = field(repr=False)  # the step at which each was recorded
+    Attributes
+    ----------
+    coefficients : array
+        The last iterate.
+    average : array
+        The mean of the iterates in the tail of the run.
+    history : array
+        One row per recorded iterate, from the start to the last.
+    history_steps : array
+        The step at which each was recorded.
+    steps : int
+        How many steps were taken.
+    overflowed : bool
+        Whether the temporal difference passed 1e100, so that the run stopped early.
+    step_size : StepSizes, number or function
+        As given, or the default that was chosen.
+    compiled : bool
+        Whether the compiled loop ran.
+    notes : tuple of str
+        The hypotheses on the chain that it lacks.
+    """
+
+    coefficients: Array
+    average: Array
+    history: Array = field(repr=False)
+    history_steps: Array = field(repr=False)
     steps: int
-    overflowed: bool  # the temporal difference passed 1e100, and the run stopped early
-    step_size: Any
+    overflowed: bool
+    step_size: StepSizeLike
     compiled: bool
-    notes: tuple[str, ...]  # the hypotheses on the chain that it lacks
+    notes: tuple[str, ...]
 
 
 def td(
     problem: Problem,
-    steps: int = 1_000_000,
-    seed: Any = 0,
+    steps: Count = 1_000_000,
+    seed: Seed = 0,
     *,
-    step_size: Any = None,
-    start: Any = None,
-    projection: Box | Ball | None = None,
-    average_last: float = 0.5,
-    history: int = 200,
+    step_size: StepSizeLike | None = None,
+    start: ArrayInput | None = None,
+    projection: Region | None = None,
+    average_last: NumberLike = 0.5,
+    history: Count = 200,
     compiled: bool | None = None,
 ) -> Run:
-    """Run (16)-(17), or (35)-(36) if the problem has a trace decay, on one thread.
+    """Run risk-averse TD once: (16)-(17), or (35)-(36) if the problem has a trace decay.
 
-    `step_size` is a `StepSizes`, a constant, or a function of t. `start` is r₀, 0 by default. With a
-    `projection` the methods are (34) and (48). `average_last` is the share of the run that is averaged,
-    and `history` the most iterates to record after the start. `compiled=False` runs the plain loop.
+    A `Sampled` measure is estimated from its draws. With any other, each step uses the row's exact σ.
+
+    Parameters
+    ----------
+    problem : Problem
+    steps : int, default 1,000,000
+    seed : int or numpy Generator, default 0
+    step_size : StepSizes, number, or function of t, optional
+        By default, sizes that are chosen from the problem.
+    start : array, optional
+        The first coefficients, r₀. By default, 0.
+    projection : Box or Ball, optional
+        The set that holds the iterates, which gives the methods (34) and (48).
+    average_last : number in (0, 1], default 0.5
+        The share of the run that is averaged.
+    history : int, default 200
+        The most iterates to record after the start.
+    compiled : bool, optional
+        False runs the plain loop, and True refuses a measure that has no compiled one.
+
+    Returns
+    -------
+    Run
+
+    Examples
+    --------
+    >>> problem = rt.examples.demo()
+    >>> run = rt.td(problem)
+    >>> np.allclose(run.average, rt.solve(problem).coefficients, atol=0.1)
+    True
     """
     plan = Plan.read(steps, average_last, history)
     learner = Learner(require_problem(problem), projection=projection, compiled=compiled)
-    step_size = default_steps(problem) if step_size is None else step_size
+    if step_size is None:
+        step_size = default_steps(problem)
     origin = np.zeros(learner.sampler.features.shape[1]) if start is None else problem.read_coefficients(start, "start")
     trajectory = Trajectory(learner, read_schedule(step_size), as_floats(origin), read_seed(seed))
     return plan.follow(trajectory, step_size=step_size, compiled=learner.compiled, notes=problem.arrays().departures)
@@ -65,26 +125,31 @@ class Plan(NamedTuple):
     points: int
 
     @classmethod
-    def read(cls, steps: Any, average_last: Any, history: Any) -> "Plan":
-        steps, share = read_count(steps, "steps"), read_number(average_last, "average_last")
+    def read(cls, steps: Count, average_last: NumberLike, history: Count) -> "Plan":
+        length = read_count(steps, "steps")
+        share = read_number(average_last, "average_last")
         if not 0 < share <= 1:
             raise InputError(
                 f"average_last={average_last} is out of range. It is the share of the run to average, in (0, 1]."
             )
-        return cls(steps, max(1, round(share * steps)), min(read_count(history, "history"), steps))
+        return cls(length, averaged=max(1, round(share * length)), points=min(read_count(history, "history"), length))
 
-    def follow(self, trajectory: Any, **details: Any) -> Run:
+    def follow(self, trajectory: Any, *, step_size: StepSizeLike, compiled: bool, notes: tuple[str, ...]) -> Run:
         """Run anything that advances as a `Trajectory` does."""
         recorded = {self.steps * point // self.points for point in range(self.points + 1)}
         tail_start = self.steps - self.averaged
-        path, total = {0: trajectory.walker.r.copy()}, np.zeros(len(trajectory.walker.r))
+        path = {0: trajectory.walker.r.copy()}
+        total = np.zeros(len(trajectory.walker.r))
         for begin, end in pairwise(sorted(recorded | {tail_start})):
-            total += trajectory.advance(end - begin) * (begin >= tail_start)
+            sums = trajectory.advance(end - begin)
+            if begin >= tail_start:
+                total += sums
             if end in recorded or trajectory.overflowed:
                 path[trajectory.steps] = trajectory.walker.r.copy()
             if trajectory.overflowed:
                 break
-        last, averaged = trajectory.walker.r.copy(), trajectory.steps - tail_start
+        last = trajectory.walker.r.copy()
+        averaged = trajectory.steps - tail_start
         return Run(
             coefficients=last,
             average=total / averaged if averaged > 0 else last.copy(),
@@ -92,5 +157,7 @@ class Plan(NamedTuple):
             history_steps=np.array(list(path)),
             steps=trajectory.steps,
             overflowed=trajectory.overflowed,
-            **details,
+            step_size=step_size,
+            compiled=compiled,
+            notes=notes,
         )

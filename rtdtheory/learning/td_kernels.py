@@ -6,6 +6,7 @@ first k entries of p and v.
 """
 
 import math
+from enum import IntEnum, auto
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -29,22 +30,67 @@ from rtdtheory.learning.vector_operations import (
 from rtdtheory.numerics.compiling import inlined, kernel_variant, subroutine, with_width
 from rtdtheory.numerics.numbers import Array
 
-KINDS = (
-    "mean", "semideviation", "ranked", "max", "cvar", "bernstein", "l1", "sets", "kusuoka", "expectile", "evar",
-    "chi_square", "l2", "wasserstein", "vertices", "vertices_by_counts",
-)  # fmt: skip
-# These can tell two draws of one outcome from two outcomes, so they get the draws merged.
-NEED_COUNTS = ("l2", "wasserstein", "vertices_by_counts")
-(MEAN, SEMIDEVIATION, RANKED, MAX, CVAR, BERNSTEIN, L1, SETS, KUSUOKA, EXPECTILE, EVAR, CHI_SQUARE, L2, WASSERSTEIN,
- VERTICES, VERTICES_BY_COUNTS) = range(len(KINDS))  # fmt: skip
-BOX = 1  # as `projections.encode` numbers it
+
+class Kind(IntEnum):
+    """The kinds of `Term`, each with the numbers `a` that it takes."""
+
+    MEAN = auto()
+    MAX = auto()
+    SEMIDEVIATION = auto()  # β, order
+    CVAR = auto()  # tail
+    KUSUOKA = auto()  # for each CVaR: weight, tail, and 1 if it ends a mixture
+    RANKED = auto()  # the weight of each draw, from the worst down
+    BERNSTEIN = auto()  # g(k/N) for k = 0 to N
+    L1 = auto()  # radius
+    SETS = auto()  # the weight of each set of outcomes, by the bits of its members
+    EXPECTILE = auto()  # level
+    EVAR = auto()  # tail
+    CHI_SQUARE = auto()  # radius
+    L2 = auto()  # radius²
+    WASSERSTEIN = auto()  # radius, the number of points, and their distances row by row
+    VERTICES = auto()  # one vertex after another
+    VERTICES_BY_COUNTS = auto()  # N, where each list of vertices starts and the last ends, and the lists
+
+
+TERM = np.dtype(
+    [
+        ("kind", np.int64),
+        ("samples", np.int64),  # if not 0, the term is averaged over all samples of this size
+        ("start", np.int64),  # of its numbers
+        ("end", np.int64),
+        ("weight", np.float64),
+    ]
+)
+
+# The sets onto which r may be projected.
+NO_REGION = 0
+BOX = 1
+BALL = 2
+
 MOST_COUNTED_RANKS = 16
 FAR_BELOW = -1e300  # added to a lane, this sorts it last
+NEGLIGIBLE_CHANCE = 1e-19  # of a count, relative to that of the likeliest
+MOST_NEWTON_STEPS = 200
+MOST_GROWTH = 8  # of EVaR's t in one step
+SETTLED = 1e-8  # a relative step in t; the value is at a minimum, so its error is about the square of this
+
+# The rows of the scratch space's floats, and then of its ints. The PART rows hold a part of the list.
+SCRATCH_ROWS = 4
+CHANCES = 0
+VALUES = 1
+PART_CHANCES = 2
+PART_VALUES = 3
+SLOTS = 0  # each listed outcome's place in its row
+SPARE = 1
+COUNTS = 2
+PART_SLOTS = 3
 
 # How a state's risk is estimated. The common measures are sums of a mean, a semideviation of order 1 and a CVaR, or a
 # distortion of a few draws. They are worked out in vectors: a SHORT list of outcomes fills one, and a LONG list
-# several. The rest go BY_TERMS.
-SHORT, LONG, BY_TERMS = range(3)
+# several. The rest go BY_TERMS. Each method is more general than the one before.
+SHORT = 0
+LONG = 1
+BY_TERMS = 2
 ESTIMATE = np.dtype(
     [
         ("method", np.uint32),
@@ -74,8 +120,8 @@ class Measures(NamedTuple):
 
     estimates: Array  # an ESTIMATE for each state
     chances: Array  # the probabilities of each list, padded with zeros to whole vectors
-    terms: Array  # kind, samples, and where `numbers` holds the weight, the count of parameters, and those
-    numbers: Array
+    terms: Array  # TERM records
+    numbers: Array  # of all the terms
     longest: int  # the most outcomes or draws in any state
 
 
@@ -122,7 +168,7 @@ class Group(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room to work in. Row 1 of `floats` is p and row 2 is v, and row 1 of `ints` has the outcomes' slots."""
+    """Room to work in, with SCRATCH_ROWS rows in each array."""
 
     floats: Array
     ints: Array
@@ -143,21 +189,23 @@ def _mean(p: Array, v: Array, k: int) -> float:
 def _range(v: Array, k: int) -> tuple[float, float]:
     low = high = v[0]
     for j in range(1, k):
-        low, high = min(low, v[j]), max(high, v[j])
+        low = min(low, v[j])
+        high = max(high, v[j])
     return low, high
 
 
 @subroutine
 def _rank(v: Array, k: int, order: Array) -> None:
     """Fill `order` with the indices from the worst cost to the best, by Shell's sort."""
-    gap = 1
     for j in range(k):
         order[j] = j
-    while 9 * gap < k:
+    gap = 1
+    while 9 * gap < k:  # Knuth's gaps 1, 4, 13, ..., up to about k/3
         gap = 3 * gap + 1
     while gap > 0:
         for j in range(gap, k):
-            moved, place = order[j], j
+            moved = order[j]
+            place = j
             while place >= gap and v[order[place - gap]] < v[moved]:
                 order[place] = order[place - gap]
                 place -= gap
@@ -184,12 +232,26 @@ def _ranked(a: Array, v: Array, k: int, order: Array) -> float:
 
 @subroutine
 def _cvar(tail: float, p: Array, v: Array, k: int, order: Array) -> float:
-    total, left = 0.0, tail
+    total = 0.0
+    left = tail
     for j in range(k):
         taken = min(left, p[order[j]])
         total += taken * v[order[j]]
         left -= taken
     return total / (tail - left)
+
+
+@subroutine
+def _kusuoka(a: Array, p: Array, v: Array, k: int, order: Array) -> float:
+    greatest = -np.inf
+    mixture = 0.0
+    for at in range(0, len(a), 3):
+        weight, tail, ends_mixture = a[at], a[at + 1], a[at + 2]
+        mixture += weight * _cvar(tail, p, v, k, order)
+        if ends_mixture:
+            greatest = max(greatest, mixture)
+            mixture = 0.0
+    return greatest
 
 
 @subroutine
@@ -199,65 +261,79 @@ def _bernstein(a: Array, u: float) -> float:
     if u >= 1:
         return a[draws]
     mode = min(draws, int((draws + 1) * u))
-    total, mass, weight = a[mode], 1.0, 1.0
+    total = a[mode]
+    mass = 1.0
+
+    chance = 1.0
     for hits in range(mode + 1, draws + 1):
-        weight *= (draws - hits + 1) * u / (hits * (1 - u))
-        total, mass = total + weight * a[hits], mass + weight
-        if weight < 1e-19:
+        chance *= (draws - hits + 1) * u / (hits * (1 - u))
+        total += chance * a[hits]
+        mass += chance
+        if chance < NEGLIGIBLE_CHANCE:
             break
-    weight = 1.0
+
+    chance = 1.0
     for hits in range(mode - 1, -1, -1):
-        weight *= (hits + 1) * (1 - u) / ((draws - hits) * u)
-        total, mass = total + weight * a[hits], mass + weight
-        if weight < 1e-19:
+        chance *= (hits + 1) * (1 - u) / ((draws - hits) * u)
+        total += chance * a[hits]
+        mass += chance
+        if chance < NEGLIGIBLE_CHANCE:
             break
     return total / mass
 
 
 @subroutine
 def _by_rank(kind: int, a: Array, p: Array, v: Array, k: int, order: Array) -> float:
+    """Return a measure that needs the outcomes in order."""
     _rank(v, k, order)
-    if kind == CVAR:
+    if kind == Kind.CVAR:
         return _cvar(a[0], p, v, k, order)
-    if kind == KUSUOKA:  # `a` lists (weight, tail, 1 if this ends a mixture)
-        best, total = -np.inf, 0.0
-        for at in range(0, len(a), 3):
-            total += a[at] * _cvar(a[at + 1], p, v, k, order)
-            if a[at + 2]:
-                best, total = max(best, total), 0.0
-        return best
-    total, above, members = v[order[k - 1]], 0.0, 0
+    if kind == Kind.KUSUOKA:
+        return _kusuoka(a, p, v, k, order)
+
+    # A distortion is the least cost, plus each gap between two ranks times the weight of the outcomes above it.
+    total = v[order[k - 1]]
+    above = 0.0
+    members = 0
     for j in range(k - 1):
         above += p[order[j]]
-        if kind == SETS:  # `a` has the weight of each set of outcomes, by the bits of its members
+        if kind == Kind.SETS:
             members += 1 << order[j]
             weight = a[members]
+        elif kind == Kind.L1:
+            weight = min(1.0, above + a[0] / 2)
         else:
-            weight = min(1.0, above + a[0] / 2) if kind == L1 else _bernstein(a, above)
+            weight = _bernstein(a, above)
         total += weight * (v[order[j]] - v[order[j + 1]])
     return total
 
 
 @subroutine
 def _semideviation(beta: float, order: float, p: Array, v: Array, k: int) -> float:
-    mean, moment = _mean(p, v, k), 0.0
-    top = _range(v, k)[1] - mean
+    mean = _mean(p, v, k)
+    _, high = _range(v, k)
+    top = high - mean  # the unit of the excess, so that no power overflows
     if top <= 0:
         return mean
+    moment = 0.0
     for j in range(k):
         excess = max(v[j] - mean, 0.0) / top
         moment += p[j] * (excess if order == 1 else excess**order)
-    return mean + beta * top * (moment if order == 1 else moment ** (1 / order))
+    norm = moment if order == 1 else moment ** (1 / order)
+    return mean + beta * top * norm
 
 
 @subroutine
 def _expectile(level: float, p: Array, v: Array, k: int) -> float:
+    """Weigh the outcomes above the current value more, until it stops rising."""
     value = _mean(p, v, k)
     for _ in range(k):
-        total = mass = 0.0
+        total = 0.0
+        mass = 0.0
         for j in range(k):
             weight = p[j] * (level if v[j] > value else 1 - level)
-            total, mass = total + weight * v[j], mass + weight
+            total += weight * v[j]
+            mass += weight
         if total / mass <= value:
             break
         value = total / mass
@@ -268,75 +344,116 @@ def _expectile(level: float, p: Array, v: Array, k: int) -> float:
 def _evar(tail: float, p: Array, v: Array, k: int) -> float:
     """Minimise (log E exp(t·v) − log tail)/t over t > 0, by Newton's method inside a bracket."""
     low, high = _range(v, k)
-    at_top, budget = 0.0, -math.log(tail)
+    at_top = 0.0
     for j in range(k):
         at_top += p[j] * (v[j] == high)
     if at_top >= tail or low == high:
         return high
+    budget = -math.log(tail)
     if budget == 0:
         return _mean(p, v, k)
-    below, above, t, value = 0.0, np.inf, 3 * math.sqrt(budget), 0.0
-    for _ in range(200):
-        mass = first = second = 0.0
+
+    below = 0.0
+    above = np.inf
+    t = 3 * math.sqrt(budget)  # KL ≈ t²·variance/2, and the variance of x is at most 1/4
+    value = 0.0  # of the costs x, which are scaled into [−1, 0]
+    for _ in range(MOST_NEWTON_STEPS):
+        mass = first_moment = second_moment = 0.0
         for j in range(k):
             x = (v[j] - high) / (high - low)
             weight = p[j] * math.exp(t * x)
-            mass, first, second = mass + weight, first + weight * x, second + weight * x * x
+            mass += weight
+            first_moment += weight * x
+            second_moment += weight * x * x
         value = min(value, (math.log(mass) + budget) / t)
-        miss = t * first / mass - math.log(mass) - budget
-        below, above = (t, above) if miss < 0 else (below, t)
-        following = t - miss / (t * (second / mass - (first / mass) ** 2))
-        if abs(following - t) <= 1e-8 * t:
+
+        miss = t * first_moment / mass - math.log(mass) - budget  # KL less the budget
+        if miss < 0:
+            below = t
+        else:
+            above = t
+        variance = second_moment / mass - (first_moment / mass) ** 2
+        newton = t - miss / (t * variance)
+        if abs(newton - t) <= SETTLED * t:
             break
-        t = following if below < following < min(above, 8 * t) else min(8 * t, (below + above) / 2)
+        farthest = MOST_GROWTH * t
+        is_inside = below < newton < min(above, farthest)
+        t = newton if is_inside else min(farthest, (below + above) / 2)
     return high + (high - low) * value
 
 
 @subroutine
 def _ball(radius_squared: float, by_p: bool, p: Array, v: Array, k: int, active: Array) -> float:
     """Maximise over Σ(μ − p)²/w ≤ radius², with w = p or 1. Outcomes that go negative drop out in turn."""
-    high = _range(v, k)[1]
+    _, high = _range(v, k)
     active[:k] = 1
     while True:
-        weight = centre = freed = spent = mean = spread = 0.0
+        weight = centre = mean = 0.0  # of the active outcomes, with costs measured from the highest
+        freed = spent = 0.0  # the mass of the others, and the part of the radius² that dropping them takes
         for j in range(k):
             w = p[j] if by_p else 1.0
             if active[j]:
-                weight, centre, mean = weight + w, centre + w * (v[j] - high), mean + p[j] * (v[j] - high)
+                weight += w
+                centre += w * (v[j] - high)
+                mean += p[j] * (v[j] - high)
             else:
-                freed, spent = freed + p[j], spent + p[j] * p[j] / w
+                freed += p[j]
+                spent += p[j] * p[j] / w
         centre /= weight
+
+        spread = 0.0
         for j in range(k):
-            spread += active[j] * (p[j] if by_p else 1.0) * (v[j] - high - centre) ** 2
+            w = p[j] if by_p else 1.0
+            spread += active[j] * w * (v[j] - high - centre) ** 2
         if spread == 0:
             return high
-        slope, settled = math.sqrt(max(radius_squared - spent - freed * freed / weight, 0.0) / spread), True
+        slope = math.sqrt(max(radius_squared - spent - freed * freed / weight, 0.0) / spread)
+
+        settled = True
         for j in range(k):
-            if active[j] and p[j] + (p[j] if by_p else 1.0) * (freed / weight + slope * (v[j] - high - centre)) < 0:
-                active[j], settled = 0, False
+            w = p[j] if by_p else 1.0
+            if active[j] and p[j] + w * (freed / weight + slope * (v[j] - high - centre)) < 0:
+                active[j] = 0
+                settled = False
         if settled:
             return high + mean + freed * centre + slope * spread
 
 
 @subroutine
-def _wasserstein(a: Array, p: Array, v: Array, who: Array, k: int, at: Array) -> float:
-    """Spend the radius on the move with the best gain per distance, then the next best, and so on."""
-    left, width, total = a[0], int(a[1]), _mean(p, v, k)
+def _wasserstein(a: Array, p: Array, v: Array, slots: Array, k: int, at: Array) -> float:
+    """Spend the radius on the move with the best gain per distance, then the next best, and so on.
+
+    at[i] is where the mass of outcome i is now.
+    """
+    left = a[0]
+    points = int(a[1])
+    total = _mean(p, v, k)
     for i in range(k):
         at[i] = i
     while True:
-        best, source, target, price = 0.0, -1, -1, 0.0
+        best_rate = 0.0
+        source = target = -1
+        price = 0.0
         for i in range(k):
-            line = 2 + who[i] * width
+            line = 2 + slots[i] * points  # where the distances from outcome i start
             for j in range(k):
-                gain, distance = v[j] - v[at[i]], a[line + who[j]] - a[line + who[at[i]]]
-                if gain > 0 and (rate := gain / distance if distance > 0 else np.inf) > best:
-                    best, source, target, price = rate, i, j, p[i] * distance
+                gain = v[j] - v[at[i]]
+                if not gain > 0:
+                    continue
+                farther = a[line + slots[j]] - a[line + slots[at[i]]]
+                rate = gain / farther if farther > 0 else np.inf
+                if rate > best_rate:
+                    best_rate = rate
+                    source = i
+                    target = j
+                    price = p[i] * farther
         if source < 0:
             return total
         if price > left:
-            return total + best * left
-        total, left, at[source] = total + p[source] * (v[target] - v[at[source]]), left - price, target
+            return total + best_rate * left
+        total += p[source] * (v[target] - v[at[source]])
+        left -= price
+        at[source] = target
 
 
 @subroutine
@@ -349,72 +466,92 @@ def _vertices(a: Array, v: Array, k: int) -> float:
 
 @subroutine
 def _vertices_by_counts(a: Array, p: Array, v: Array, k: int) -> float:
-    """`a` holds N, then where each list of vertices starts, by the bits that mark the partial counts."""
-    key = drawn = 0
+    """Find the list of vertices by the sample's pattern, whose bits mark the partial counts."""
+    draws = a[0]
+    pattern = 0
+    drawn = 0
     for j in range(k - 1):
-        drawn += round(p[j] * a[0])
-        key += 1 << (drawn - 1)
-    return _vertices(a[int(a[1 + key]) : int(a[2 + key])], v, k)
+        drawn += round(p[j] * draws)
+        pattern += 1 << (drawn - 1)
+    start = int(a[1 + pattern])
+    end = int(a[2 + pattern])
+    return _vertices(a[start:end], v, k)
 
 
 @subroutine
-def _risk(kind: int, a: Array, p: Array, v: Array, who: Array, k: int, spare: Array) -> float:
+def _risk(kind: int, a: Array, p: Array, v: Array, slots: Array, k: int, spare: Array) -> float:
     if k == 1:
         return v[0]
-    if kind == MEAN:
+    if kind == Kind.MEAN:
         return _mean(p, v, k)
-    if kind == SEMIDEVIATION:
+    if kind == Kind.SEMIDEVIATION:
         return _semideviation(a[0], a[1], p, v, k)
-    if kind == MAX:
+    if kind == Kind.MAX:
         return _range(v, k)[1]
-    if kind <= KUSUOKA:
-        return _by_rank(kind, a, p, v, k, spare)
-    if kind == EXPECTILE:
+    if kind == Kind.EXPECTILE:
         return _expectile(a[0], p, v, k)
-    if kind == EVAR:
+    if kind == Kind.EVAR:
         return _evar(a[0], p, v, k)
-    if kind <= L2:
-        return _ball(a[0], kind == CHI_SQUARE, p, v, k, spare)
-    if kind == WASSERSTEIN:
-        return _wasserstein(a, p, v, who, k, spare)
-    return _vertices(a, v, k) if kind == VERTICES else _vertices_by_counts(a, p, v, k)
+    if kind == Kind.CHI_SQUARE or kind == Kind.L2:
+        return _ball(a[0], kind == Kind.CHI_SQUARE, p, v, k, spare)
+    if kind == Kind.WASSERSTEIN:
+        return _wasserstein(a, p, v, slots, k, spare)
+    if kind == Kind.VERTICES:
+        return _vertices(a, v, k)
+    if kind == Kind.VERTICES_BY_COUNTS:
+        return _vertices_by_counts(a, p, v, k)
+    return _by_rank(kind, a, p, v, k, spare)
 
 
 @subroutine
 def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: Array) -> float:
     """Average a measure over every way to split `draws` among the k outcomes."""
-    p, v, who, counts, total = floats[1], floats[2], ints[1], ints[3], 0.0
+    p, v, slots = floats[CHANCES], floats[VALUES], ints[SLOTS]
+    part_p, part_v, part_slots = floats[PART_CHANCES], floats[PART_VALUES], ints[PART_SLOTS]
+    counts = ints[COUNTS]
     counts[:k] = 0
     counts[0] = draws
+    total = 0.0
     while True:
         log_chance = math.lgamma(draws + 1)
         size = np.int64(0)  # a literal 0 would have numba compile every measure twice
         for j in range(k):
             if counts[j]:
                 log_chance += counts[j] * math.log(p[j]) - math.lgamma(counts[j] + 1)
-                floats[3, size], floats[4, size], ints[4, size] = counts[j] / draws, v[j], who[j]
+                part_p[size] = counts[j] / draws
+                part_v[size] = v[j]
+                part_slots[size] = slots[j]
                 size += 1
-        total += math.exp(log_chance) * _risk(kind, a, floats[3], floats[4], ints[4], size, ints[2])
+        total += math.exp(log_chance) * _risk(kind, a, part_p, part_v, part_slots, size, ints[SPARE])
         if counts[k - 1] == draws:
             return total
-        j = 0
-        while counts[j] == 0:
-            j += 1
-        moved, counts[j] = counts[j], 0
-        counts[0], counts[j + 1] = moved - 1, counts[j + 1] + 1
+
+        # The next split: the first outcome that has draws passes one on, and the rest go back to outcome 0.
+        first = 0
+        while counts[first] == 0:
+            first += 1
+        moved = counts[first]
+        counts[first] = 0
+        counts[0] = moved - 1
+        counts[first + 1] += 1
 
 
 @subroutine
 def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
-    """Turn the list of draws into the empirical distribution, in the order of the outcomes."""
-    counts, size = ints[3], 0
+    """Turn the list of draws into the empirical distribution, in the order of the outcomes. Return its length."""
+    p, v, slots = floats[CHANCES], floats[VALUES], ints[SLOTS]
+    value_by_slot = floats[PART_VALUES]
+    counts = ints[COUNTS]
     counts[:outcomes] = 0
     for j in range(draws):
-        counts[ints[1, j]] += 1
-        floats[3, ints[1, j]] = floats[2, j]
-    for j in range(outcomes):
-        if counts[j]:
-            floats[1, size], floats[2, size], ints[1, size] = counts[j] / draws, floats[3, j], j
+        counts[slots[j]] += 1
+        value_by_slot[slots[j]] = v[j]
+    size = 0
+    for slot in range(outcomes):
+        if counts[slot]:
+            p[size] = counts[slot] / draws
+            v[size] = value_by_slot[slot]
+            slots[size] = slot
             size += 1
     return size
 
@@ -422,12 +559,12 @@ def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
 @inlined
 def _risk_by_terms(measures: Measures, estimate: Any, sample: Array, scratch: Scratch) -> float:
     """Return any measure's estimate, given the values of the listed outcomes in the scratch space."""
-    terms, numbers = measures.terms, measures.numbers
     floats, ints = scratch
-    p, v, slots = floats[1], floats[2], ints[1]
+    p, v, slots = floats[CHANCES], floats[VALUES], ints[SLOTS]
     k = np.int64(estimate.size)
-    if terms[estimate.first_term, 0] == RANKED:  # a sampled distortion, which is this one term
-        return _ranked(numbers[terms[estimate.first_term, 2] + 2 :], v, k, ints[2])
+    first = measures.terms[estimate.first_term]
+    if first.kind == Kind.RANKED:  # a sampled distortion, which is this one term
+        return _ranked(measures.numbers[first.start :], v, k, ints[SPARE])
 
     for j in range(k):
         p[j] = measures.chances[estimate.chances + j]
@@ -435,13 +572,13 @@ def _risk_by_terms(measures: Measures, estimate: Any, sample: Array, scratch: Sc
     if estimate.merged:
         k = _merge(k, np.int64(estimate.outcomes), floats, ints)
     total = 0.0
-    for term in range(estimate.first_term, estimate.first_term + estimate.terms):
-        kind, samples, at = terms[term, 0], terms[term, 1], terms[term, 2]
-        a = numbers[at + 2 : at + 2 + int(numbers[at + 1])]
-        if samples:
-            total += numbers[at] * _sampled_risk(kind, a, samples, k, floats, ints)
+    for index in range(estimate.first_term, estimate.first_term + estimate.terms):
+        term = measures.terms[index]
+        a = measures.numbers[term.start : term.end]
+        if term.samples:
+            total += term.weight * _sampled_risk(term.kind, a, term.samples, k, floats, ints)
         else:
-            total += numbers[at] * _risk(kind, a, p, v, slots, k, ints[2])
+            total += term.weight * _risk(term.kind, a, p, v, slots, k, ints[SPARE])
     return total
 
 
@@ -460,9 +597,11 @@ def _short_risk(estimate: Any, p: Vector, v: Vector) -> float:
         risk += estimate.semideviation_weight * sum_of(p * maximum(v - mean, 0.0))
     if estimate.has_cvar:
         excess = vector(0.0, 0.0, 0.0, 0.0)  # each lane tries its own value as x
-        other_p, other_v = p, v
+        other_p = p
+        other_v = v
         for _ in range(LANES - 1):
-            other_p, other_v = rotated(other_p), rotated(other_v)
+            other_p = rotated(other_p)
+            other_v = rotated(other_v)
             excess += other_p * maximum(other_v - v, 0.0)
         risk += estimate.cvar_weight * least(v + excess * (1 / estimate.tail))
     return risk
@@ -471,11 +610,13 @@ def _short_risk(estimate: Any, p: Vector, v: Vector) -> float:
 @inlined
 def _next_value(v: Array, k: int, start: int, direction: int) -> int:
     """Return the outcome whose value is next above v[start], or next below if the direction is −1."""
-    found, smallest_gap = start, np.inf
+    found = start
+    smallest_gap = np.inf
     for j in range(k):
         gap = direction * (v[j] - v[start])
         if 0 < gap <= smallest_gap:  # even an infinite gap, so that the search moves on after an overflow
-            found, smallest_gap = j, gap
+            found = j
+            smallest_gap = gap
     return found
 
 
@@ -487,7 +628,8 @@ def _long_cvar(tail: float, p: Array, v: Array, k: int, quantile: int) -> tuple[
         x = v[quantile]
         above = below = excess = vector(0.0, 0.0, 0.0, 0.0)
         for at in range(0, k, LANES):
-            chances, values = load(p, at), load(v, at)
+            chances = load(p, at)
+            values = load(v, at)
             above += chances * (values > x)
             below += chances * (x > values)
             excess += chances * maximum(values - x, 0.0)
@@ -530,9 +672,10 @@ def sample_estimator(method: int) -> Any:
         measures: Measures, values: Array, states: Array, samples: Array, risks: Array, scratch: Scratch
     ) -> None:
         """Fill in the risk of each sample of a sampled state, where the outcomes have fixed values."""
-        v = scratch.floats[2]
+        v = scratch.floats[VALUES]
         for at in range(len(states)):
-            estimate, sample = measures.estimates[states[at]], samples[at]
+            estimate = measures.estimates[states[at]]
+            sample = samples[at]
             if not estimate.sampled:
                 continue
             if not any_long or estimate.method == SHORT:
@@ -602,7 +745,8 @@ def _project(kind: int, region: Array, r: Array, moment: Array, time: float) -> 
             store(moment, at, load(moment, at) + time * (nearest - load(r, at)))
             store(r, at, nearest)
         return
-    centre, radius = region[0], region[1, 0]
+    centre = region[0]
+    radius = region[1, 0]
     squares = vector(0.0, 0.0, 0.0, 0.0)
     for at in range(0, len(r), LANES):
         offset = load(r, at) - load(centre, at)
@@ -650,7 +794,12 @@ def td_loop(variant: Variant) -> Any:
     """Return the loop, compiled for a variant."""
     any_long = variant.method >= LONG
     general = variant.method == BY_TERMS
-    _, all_sampled, is_sparse, traced, row_width, projected = variant
+    all_sampled = variant.sampled
+    is_sparse = variant.is_sparse
+    traced = variant.traced
+    row_width = variant.width
+    projected = variant.projected
+    # A width of 0 is not known until the call.
     coefficient_width = 0 if is_sparse else row_width
     short_sample_width = LANES if all_sampled else 1
     sample_width = 0 if any_long else short_sample_width
@@ -666,17 +815,21 @@ def td_loop(variant: Variant) -> Any:
         stops them all at the same step.
         """
         if not general:
-            entries, columns = with_width(features.entries, row_width), with_width(features.columns, row_width)
+            entries = with_width(features.entries, row_width)
+            columns = with_width(features.columns, row_width)
             features = Features(entries, columns, is_sparse, traced)
         drawn = with_width(drawn, sample_width)
         iterates = with_width(group.iterates, coefficient_width)
         traces = with_width(group.traces, coefficient_width)
         moments = with_width(group.moments, coefficient_width)
-        quantiles, differences = group.quantiles, group.differences
-        v = scratch.floats[2]
+        quantiles = group.quantiles
+        differences = group.differences
+        v = scratch.floats[VALUES]
         for t in range(len(step_sizes)):
             for run in range(len(iterates)):
-                r, state, sample = iterates[run], visited[t, run], drawn[t, run]
+                r = iterates[run]
+                state = visited[t, run]
+                sample = drawn[t, run]
                 estimate = measures.estimates[state]
                 sampled = estimate.sampled if general else all_sampled
                 value, values = _look_ahead(moves, features, r, state, estimate.first, sampled, sample, np.int64(0))
@@ -701,14 +854,16 @@ def td_loop(variant: Variant) -> Any:
 
             time = float(elapsed + t)
             for run in range(len(iterates)):
-                r, state, moment = iterates[run], visited[t, run], moments[run]
+                r = iterates[run]
+                state = visited[t, run]
+                moment = moments[run]
                 step = -step_sizes[t] * differences[run]
                 if features.traced:
                     decay = moves.decay[drawn[t, run, 0]]
                     _step_along_trace(features, state, r, moment, step, time, traces[run], decay)
                 else:
                     _step_along_features(features, state, r, moment, step, time)
-                if projected and region_kind:
+                if projected and region_kind != NO_REGION:
                     _project(region_kind, region, r, moment, time)  # (48)
         return len(step_sizes)
 

@@ -4,95 +4,132 @@ from typing import Any
 
 import numpy as np
 
-from rtdtheory.numerics.numbers import Array, scalar, zeros
+from rtdtheory.numerics.numbers import Array, Number, scalar, zeros
+from rtdtheory.risk.facts import Term
 from rtdtheory.risk.rows import RiskRows
 
 COMPILED_FROM = 200_000  # outcomes; below this, loading the kernels takes longer than they save
-_LONGEST_COMPILED_ROW, _TILE = 200, 96
+_LONGEST_COMPILED_ROW = 200  # the kernel compares every pair of a row's outcomes, so on longer rows a sort wins
+_TILE = 96  # rows that the kernel takes side by side
+_TINY_TAIL = 1e-300  # CVaR with this tail is the maximum
 
 
 class Backup:
-    def __init__(self, rows: RiskRows, discount: Any) -> None:
-        self.rows, self.outcomes = rows, rows.outcomes
+    """The step over all rows of a model, by a compiled sweep where that pays."""
+
+    def __init__(self, rows: RiskRows, discount: Number) -> None:
+        self.rows = rows
+        self.outcomes = rows.outcomes
         self.discount = scalar(discount, rows.outcomes.exact)
         self.longest = int(np.diff(self.outcomes.first).max())
         self.ends = bool(self.outcomes.terminal.any())
         self.onward = self.outcomes.onward(rows.states)
         self._steps = self._spectral_steps()
+        self.compiled = self._steps is not None
+        self.linear = self._steps is not None and _is_mean(self._steps)
 
     def _spectral_steps(self) -> Array | None:
         """Return (weight/tail, tail) for each CVaR in the measure, if the compiled sweep should take it."""
         if self.outcomes.exact or len(self.outcomes.next) < COMPILED_FROM or not self.rows.risk.traits.anonymous:
             return None
-        terms, tails = self.rows.risk._terms(), {"mean": 1.0, "max": 1e-300}
-        if terms is None or any(term.samples or term.kind not in (*tails, "cvar") for term in terms):
+        terms = self.rows.risk.loop_terms()
+        if terms is None:
             return None
-        steps = np.array([(term.weight, tails.get(term.kind) or term.parameters[0]) for term in terms])
-        steps[:, 0] /= steps[:, 1]
-        return steps if self.longest <= _LONGEST_COMPILED_ROW or np.all(steps[:, 1] == 1) else None
+        listed = []
+        for term in terms:
+            if (tail := _tail_as_cvar(term)) is None:
+                return None
+            listed.append((term.weight / tail, tail))
+        steps = np.array(listed)
+        return steps if self.longest <= _LONGEST_COMPILED_ROW or _is_mean(steps) else None
 
     def values(self, v: Array) -> Array:
-        if self._steps is None:
-            return self.rows.values(self.costs(v))
-        return self._sweep(v, np.arange(self.outcomes.rows), np.zeros(0))
+        """Return each row's risk of cost + α·v(next)."""
+        if self.compiled:
+            return self.sweep(v, np.arange(self.outcomes.rows), np.zeros(0))
+        return self.rows.values(self.costs(v))
 
     def costs(self, v: Array) -> Array:
+        """Return cost + α·v(next) for each outcome."""
         return self.outcomes.cost + self.discount * self.outcomes.future(v)
 
-    def _sweep(self, v: Array, chosen: Array, mu: Array) -> Array:
+    def sweep(self, v: Array, chosen: Array, mu: Array) -> Array:
+        """Return the chosen rows' risks by the compiled sweep. Unless that is linear, it fills a `mu` with room."""
         from rtdtheory.risk import backup_kernels
 
-        outcomes, values = self.outcomes, np.empty(len(chosen))
+        outcomes = self.outcomes
+        values = np.empty(len(chosen))
         shared = outcomes.first, outcomes.probability, self.onward, outcomes.cost, np.append(self.discount * v, 0)
         if self.linear:
             backup_kernels.mean_backup(*shared, chosen, values)
         else:
-            backup_kernels.spectral_backup(*shared, chosen, values, self._steps, mu, np.zeros((4, self.longest, _TILE)))
+            room = np.zeros((4, self.longest, _TILE))
+            backup_kernels.spectral_backup(*shared, chosen, values, self._steps, mu, room)
         return values
 
-    @property
-    def linear(self) -> bool:
-        return self._steps is not None and bool(np.all(self._steps[:, 1] == 1))
-
     def under(self, chosen: Array) -> "PolicyBackup":
+        """Return the step for one chosen row in each state."""
         return PolicyBackup(self, chosen)
+
+
+def _tail_as_cvar(term: Term) -> float | None:
+    if term.samples:
+        return None
+    if term.kind == "mean":
+        return 1.0
+    if term.kind == "max":
+        return _TINY_TAIL
+    return term.parameters[0] if term.kind == "cvar" else None
+
+
+def _is_mean(steps: Array) -> bool:
+    return bool(np.all(steps[:, 1] == 1))
 
 
 class PolicyBackup:
     """The same for the rows that a policy takes, one for each state."""
 
     def __init__(self, whole: Backup, chosen: Array) -> None:
-        self._whole, self._chosen = whole, chosen
+        self._whole = whole
+        self._chosen = chosen
         self._first, self._entries = whole.outcomes.entries_of(chosen)
         self._onward = whole.onward[self._entries]
 
     def linearise(self, v: Array) -> tuple[Array, Any]:
         """Return Tv and a worst-case matrix at v: sparse in floats, dense in rationals."""
-        whole, outcomes = self._whole, self._whole.outcomes
-        if whole._steps is not None:
+        whole = self._whole
+        outcomes = whole.outcomes
+        if whole.compiled:
             mu = outcomes.probability[self._entries] if whole.linear else np.empty(len(self._entries))
-            return whole._sweep(v, self._chosen, mu), self._matrix(mu)
-        costs = outcomes.cost[self._entries] + whole.discount * np.append(v, 0 * v[:1])[self._onward]
-        mu, values = zeros(len(costs), outcomes.exact), zeros(len(v), outcomes.exact)
+            values = whole.sweep(v, self._chosen, mu)
+            return values, self._matrix(mu)
+
+        with_end = np.append(v, 0 * v[:1])
+        costs = outcomes.cost[self._entries] + whole.discount * with_end[self._onward]
+        mu = zeros(len(costs), outcomes.exact)
+        values = zeros(len(v), outcomes.exact)
         for block in whole.rows.blocks:
             taken = self._chosen[whole.rows.state[block.rows]] == block.rows
-            if len(states := whole.rows.state[block.rows[taken]]):
-                own = self._first[states, None] + np.arange(block.p.shape[1])
-                mu[own] = weights = block.measure.batch_worst_cases(block.p[taken], costs[own])
-                known = block.measure.traits.coherent
-                values[states] = (
-                    (weights * costs[own]).sum(axis=1)
-                    if known
-                    else block.measure.batch_values(block.p[taken], costs[own])
-                )
+            if not taken.any():
+                continue
+            states = whole.rows.state[block.rows[taken]]
+            own = self._first[states, None] + np.arange(block.p.shape[1])
+            weights = block.measure.batch_worst_cases(block.p[taken], costs[own])
+            mu[own] = weights
+            if block.measure.traits.accurate:
+                values[states] = (weights * costs[own]).sum(axis=1)
+            else:
+                values[states] = block.measure.batch_values(block.p[taken], costs[own])
         return values, self._matrix(mu)
 
     def _matrix(self, mu: Array) -> Any:
         from scipy import sparse
 
-        size, following = len(self._chosen), self._onward
-        if self._whole.ends:
-            mu, following = mu * (following < size), following % size
+        size = len(self._chosen)
+        following = self._onward
+        if self._whole.ends:  # a terminal outcome leads to the index `size`, and becomes a zero in column 0
+            mu = mu * (following < size)
+            following = following % size
         if not self._whole.outcomes.exact:
             return sparse.csr_array((mu, following, self._first.astype(following.dtype)), shape=(size, size))
         matrix = zeros((size, size), exact=True)

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 from rtdtheory.errors import InputError, NotRationalError, RtdError
 from rtdtheory.numerics.numbers import Array, as_floats, as_fraction, is_exact, read_array
 from rtdtheory.numerics.precise import Precise, Watch, precise, watching
+
+_SIMPLEX_TOLERANCE = 1e-7  # a worst case may come from a numerical solver
 
 
 def call(owner: object, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -34,9 +36,11 @@ def call_precisely(function: Callable[..., Any], *arguments: Any) -> tuple[Array
             numbers = np.array([as_fraction(x) for x in plain], dtype=object).reshape(result.shape)
         except Exception:  # any failure here is met again, and reported, by the call in floats
             return None
-    last = watch.conversions[0] if len(watch.conversions) == 1 else None
-    if last is not None and numbers.size == 1 and isinstance(plain[0], float) and plain[0] == float(last):
-        numbers[...], watch.rounded = last, False  # a closing float(...) around the whole formula
+    if len(watch.conversions) == 1 and numbers.size == 1:
+        converted = watch.conversions[0]
+        if isinstance(plain[0], float) and plain[0] == float(converted):  # a closing float(...) around the formula
+            numbers[...] = converted
+            watch.rounded = False
     return None if watch.rounded else (numbers, watch)
 
 
@@ -60,7 +64,8 @@ def number(owner: object, function: Callable[..., Any], *arguments: Any) -> Any:
     else:
         result = call(owner, function, *arguments)
         try:
-            if math.isfinite(value := float(result)):
+            value = float(result)
+            if math.isfinite(value):
                 return value
         except (TypeError, ValueError):
             pass
@@ -73,12 +78,30 @@ def distribution(owner: object, function: Callable[..., Any], p: Array, v: Array
         mu = call_exactly(owner, function, p, v)
     else:
         mu = as_floats(read_array(call(owner, function, p, v), f"{owner}.worst_case"))
-    if mu.shape != p.shape or abs(mu.sum() - 1) > 1e-7 or mu.min() < -1e-7:
+    if mu.shape != p.shape or abs(mu.sum() - 1) > _SIMPLEX_TOLERANCE or mu.min() < -_SIMPLEX_TOLERANCE:
         raise InputError(
             f"{owner}.worst_case returned {_show([mu])} for {_show([p, v])}. "
             "It must return a probability vector as long as p."
         )
     return mu
+
+
+def constraints(owner: object, function: Callable[..., Any], mu: Any, p: Array) -> list[Any]:
+    """Return the convex cvxpy constraints that the function puts on mu."""
+    from cvxpy.constraints.constraint import Constraint
+
+    given = call(owner, function, mu, p)
+    listed = list(given) if isinstance(given, Iterable) else [given]
+    for constraint in listed:
+        if not isinstance(constraint, Constraint):
+            raise InputError(f"{owner} returned {constraint!r:.60}. It must return a list of cvxpy constraints.")
+        has_integers = any(v.attributes["boolean"] or v.attributes["integer"] for v in constraint.variables())
+        if has_integers or not constraint.is_dcp():
+            raise InputError(
+                f"{owner} has a constraint that cvxpy cannot see is convex: {constraint!s:.80}. "
+                "Write it as convex ≤ concave, or affine == affine, in continuous variables."
+            )
+    return listed
 
 
 def _show(arguments: Any) -> str:
@@ -88,11 +111,12 @@ def _show(arguments: Any) -> str:
 
 def require_callable(given: Any, maker: str, arguments: list[str], example: str) -> Callable[..., Any]:
     """`example` is the body of a lambda of these arguments."""
-    listed, named = ", ".join(arguments), []
+    listed = ", ".join(arguments)
     if not callable(given):
         raise InputError(
             f"{maker} takes a function, not {given!r:.60}. For example: {maker}(lambda {listed}: {example})."
         )
+    named = []
     with contextlib.suppress(TypeError, ValueError):  # some callables have no signature
         named = [name.replace("μ", "mu") for name in inspect.signature(given).parameters][:2]
     if len(named) == 2 and named == arguments[::-1]:

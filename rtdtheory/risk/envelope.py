@@ -18,6 +18,7 @@ from rtdtheory.numerics.precise import Watch, precise, watching
 from rtdtheory.risk.base import RiskMeasure
 
 _BLOCK_ENTRIES = 30_000  # matrix entries in one call to HiGHS: fewer waste calls, more slow each pivot
+_CONIC_GOAL = 1e-9  # the relative error at which a conic solver's answer is good enough
 
 
 class Maximum(NamedTuple):
@@ -30,13 +31,14 @@ class Envelope:
     """The envelope of a measure at one positive p."""
 
     def __init__(self, measure: RiskMeasure, p: Array) -> None:
-        self.measure, self.p = measure, as_floats(p)
+        self.measure = measure
+        self.p = as_floats(p)
         self._given = p
 
     def constraints(self, mu: Any, p: Array) -> list[Any]:
         import cvxpy as cp
 
-        return [mu >= 0, cp.sum(mu) == 1, *self.measure._envelope(mu, p)]
+        return [mu >= 0, cp.sum(mu) == 1, *self.measure.envelope_on_support(mu, p)]
 
     @cached_property
     def polyhedron(self) -> Polyhedron | None:
@@ -96,7 +98,7 @@ class Envelope:
 
     @cached_property
     def _conic(self) -> ConicProgram:
-        units = [np.sqrt(self.p), self.p, np.ones(len(self.p))]
+        units = [np.sqrt(self.p), self.p, np.ones(len(self.p))]  # of μ, to be tried in turn
         return ConicProgram(lambda mu: self.constraints(mu, self.p), units)
 
     @cached_property
@@ -108,7 +110,7 @@ class Envelope:
         if self.polyhedron is not None:
             return _maximise_together([self], self._programs, costs)[0]
         try:
-            mu, error = self._conic.maximise(costs, good=1e-9 * (abs(costs) @ self.p))
+            mu, error = self._conic.maximise(costs, good=_CONIC_GOAL * (abs(costs) @ self.p))
         except EmptyError:
             raise self._empty() from None
         return Maximum(np.maximum(mu, 0), error)
@@ -116,7 +118,8 @@ class Envelope:
 
 def maximise_all(envelopes: Sequence[Envelope], objectives: Array) -> list[list[Maximum]]:
     """Maximise each objective over each envelope, in floats. Polyhedra of one shape share an LP."""
-    alike, found = defaultdict(list), {}
+    alike = defaultdict(list)
+    found = {}
     for envelope in envelopes:
         if envelope.polyhedron is None:
             found[envelope] = [envelope.maximise(costs) for costs in objectives]
@@ -125,9 +128,11 @@ def maximise_all(envelopes: Sequence[Envelope], objectives: Array) -> list[list[
     for (rows, columns), group in alike.items():
         step = max(1, _BLOCK_ENTRIES // (rows * columns))
         for start in range(0, len(group), step):
-            programs = _programs(batch := group[start : start + step])
+            batch = group[start : start + step]
+            programs = _programs(batch)
             answers = [_maximise_together(batch, programs, costs) for costs in objectives]
-            found |= {envelope: [answer[place] for answer in answers] for place, envelope in enumerate(batch)}
+            for place, envelope in enumerate(batch):
+                found[envelope] = [answer[place] for answer in answers]
     return [found[envelope] for envelope in envelopes]
 
 
@@ -143,7 +148,7 @@ def _maximise_together(envelopes: Sequence[Envelope], programs: lp.Programs, cos
     points, errors = programs.maximise(costs)
     answers = []
     for envelope, point, error in zip(envelopes, points[:, : len(costs)], errors.tolist(), strict=True):
-        if error == np.inf:
+        if error == np.inf:  # the float solver could not vouch for its answer
             mu, error, _ = envelope.maximise_rationally(costs, exact=False)
             point = as_floats(mu)
         answers.append(Maximum(point, error))

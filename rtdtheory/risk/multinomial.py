@@ -20,7 +20,8 @@ def count_samples(outcomes: int, draws: int) -> int:
 
 
 def require_listable(outcomes: int, draws: int, *, slow: bool, advice: str) -> None:
-    count, limit = count_samples(outcomes, draws), MAX_SLOW_SAMPLES if slow else MAX_SAMPLES
+    count = count_samples(outcomes, draws)
+    limit = MAX_SLOW_SAMPLES if slow else MAX_SAMPLES
     if count > limit:
         shown = f"{count:,}" if count < 10**30 else f"about 1e{math.log10(count):.0f}"
         raise TooLargeError(
@@ -35,7 +36,8 @@ def samples(outcomes: int, draws: int) -> Iterator[tuple[Array, Array]]:
     Each sample is one row of `subsets`, the outcomes drawn, with one row of `counts`, how often each was.
     """
     for size in range(1, min(outcomes, draws) + 1):
-        yield _subsets(outcomes, size), np.diff(_subsets(draws - 1, size - 1) + 1, prepend=0, append=draws)
+        cuts = _subsets(draws - 1, size - 1) + 1  # the draws after which the next outcome begins
+        yield _subsets(outcomes, size), np.diff(cuts, prepend=0, append=draws)
 
 
 @lru_cache(maxsize=64)

@@ -3,19 +3,19 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.model.chain import Chain
-from rtdtheory.model.mdp import MDP
+from rtdtheory.model.mdp import MDP, Model
 from rtdtheory.model.outcomes import Outcomes
 from rtdtheory.numerics.numbers import Array, zeros
-from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.base import MeasureLike, RiskMeasure
 from rtdtheory.risk.measures.combinations import read_measure
 
 _BLOCK_OUTCOMES = 200_000  # so that a block's working arrays stay small
+_SOLVER_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,41 +31,45 @@ class Block:
 class RiskRows:
     """The rows of a chain or an MDP, each with its measure, grouped so that NumPy takes many at once."""
 
-    def __init__(self, model: Any, risk: Any, exact: bool) -> None:
+    def __init__(self, model: Model, risk: MeasureLike, exact: bool) -> None:
         if not isinstance(model, Chain | MDP):
             raise InputError(f"{model!r:.60} is not a model. Build one with Chain(P, cost), MDP or load.")
         self.outcomes: Outcomes = model.data.table.form(exact)
         self.state = model.choices.state if isinstance(model, MDP) else np.arange(self.outcomes.rows)
-        self.risk, self.states = read_measure(risk), len(model.states)
-        self._bound = self._bind(self.risk, self.states)
+        self.risk = read_measure(risk)
+        self.states = len(model.states)
+        self._rows_by_measure = self._group_by_measure()
 
     @cached_property
     def blocks(self) -> list[Block]:
-        blocks, lengths = [], np.diff(self.outcomes.first)
-        for measure, rows in self._bound:
+        blocks = []
+        lengths = np.diff(self.outcomes.first)
+        for measure, rows in self._rows_by_measure:
             for length in np.unique(lengths[rows]):
-                alike, step = rows[lengths[rows] == length], max(1, _BLOCK_OUTCOMES // length)
-                for some in (alike[start : start + step] for start in range(0, len(alike), step)):
+                alike = rows[lengths[rows] == length]
+                step = max(1, _BLOCK_OUTCOMES // length)
+                for start in range(0, len(alike), step):
+                    some = alike[start : start + step]
                     entries = self.outcomes.first[some, None] + np.arange(length)
                     blocks.append(Block(measure, some, entries, self.outcomes.probability[entries]))
         return blocks
 
-    def _bind(self, risk: RiskMeasure, states: int) -> list[tuple[RiskMeasure, Array]]:
-        if risk.traits.anonymous:
-            return [(risk, np.arange(self.outcomes.rows))]
-        measures, rows = {}, defaultdict(list)
+    def _group_by_measure(self) -> list[tuple[RiskMeasure, Array]]:
+        if self.risk.traits.anonymous:
+            return [(self.risk, np.arange(self.outcomes.rows))]
+        measures = {}
+        rows = defaultdict(list)
         for row, state in enumerate(self.state.tolist()):
-            bound = risk.for_state(state, self.outcomes.next[self.outcomes.span(row)], states)
-            # Built-in measures are equal by value. A user's class may be neither that nor hashable.
-            key = bound if bound.traits.coherent else id(bound)
-            measures[key] = bound
+            own = self.risk.for_state(state, self.outcomes.next[self.outcomes.span(row)], self.states)
+            key = own if own.traits.hashable else id(own)
+            measures[key] = own
             rows[key].append(row)
         return [(measures[key], np.array(rows[key])) for key in rows]
 
     @property
     def noise(self) -> float:
         """The relative error to allow for in a float value. A user's measure may hide a numerical solver."""
-        return 0.0 if self.risk.traits.coherent else 1e-9
+        return 0.0 if self.risk.traits.accurate else _SOLVER_NOISE
 
     def worst_cases(self, costs: Array) -> Array:
         """Return each outcome's weight in its row's worst case, given each outcome's cost."""

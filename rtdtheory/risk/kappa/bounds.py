@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdtheory.numerics.numbers import Array, as_floats, as_fractions, as_kind, zeros
-from rtdtheory.risk import multinomial
+from rtdtheory.risk import multinomial, sample_average
 from rtdtheory.risk.base import RiskMeasure, like
-from rtdtheory.risk.measures.combinations import Mixture
-from rtdtheory.risk.measures.sampled_measure import Sampled
 
-_NEGLIGIBLE = 1e-20
+_NEGLIGIBLE = 1e-20  # a sample this much rarer than the rarest outcome changes no digit of a float
+_ROUNDING_PER_DRAW = 1e-14  # relative, in a sample's probability
 
 
 class Bounds(NamedTuple):
@@ -26,7 +25,7 @@ Route = Callable[[RiskMeasure, Array], Bounds]
 
 def indicators(outcomes: int) -> Array:
     """Return the cost vectors e_j for every j, and then −e_j."""
-    return np.concatenate([np.eye(outcomes), -np.eye(outcomes)]) + 0.0
+    return np.concatenate([np.eye(outcomes), -np.eye(outcomes)]) + 0.0  # the sum turns −0.0 into 0.0
 
 
 def from_maxima(maxima: Array, errors: Array, p: Array) -> Bounds:
@@ -35,30 +34,39 @@ def from_maxima(maxima: Array, errors: Array, p: Array) -> Bounds:
     return Bounds(maxima.reshape(shape) - np.stack([p, -p], axis=1), errors.reshape(shape))
 
 
-def over_parts(measure: Mixture, p: Array, route: Route) -> Bounds:
+def over_parts(measure: RiskMeasure, p: Array, route: Route) -> Bounds:
     """A mixture's envelope is the weighted Minkowski sum of its parts', so their bounds add up."""
-    parts = [(share, route(part, p)) for share, part in measure._active]
+    parts = [(share, route(part, p)) for share, part in measure.weighted_summands()]
     reach = np.sum([like(bounds.reach, share) * bounds.reach for share, bounds in parts], axis=0)
     return Bounds(reach, np.sum([float(share) * bounds.error for share, bounds in parts], axis=0))
 
 
-def over_samples(measure: Sampled, p: Array, route: Route, exact: bool) -> Bounds:
+def over_samples(measure: RiskMeasure, p: Array, route: Route, exact: bool) -> Bounds:
     """Average the base's bounds over all samples. On two outcomes this is the Bernstein polynomial."""
-    measure._require_size(exact)
-    p, (rows, outcomes) = as_kind(p, exact), p.shape
+    estimator = measure.estimator
+    assert estimator is not None
+    rows, outcomes = p.shape
+    if exact:
+        sample_average.require_exact_size(measure, estimator.samples)
     if outcomes > 2:
-        measure._require_listable(outcomes, slow=True)
-    reach, error = zeros((rows, 2, outcomes), exact), np.zeros((rows, 2, outcomes))
-    for subsets, counts in multinomial.samples(outcomes, measure.samples):
+        sample_average.require_short_list(estimator, outcomes, slow=True)
+
+    p = as_kind(p, exact)
+    reach = zeros((rows, 2, outcomes), exact)
+    error = np.zeros((rows, 2, outcomes))
+    for subsets, counts in multinomial.samples(outcomes, estimator.samples):
         if counts.shape[1] == 1:  # a sample with one outcome leaves μ no room
             continue
-        for base, drawn in measure._bases(subsets, outcomes, len(subsets)):
+        for base, drawn in sample_average.by_base(estimator.base, subsets, outcomes, len(subsets)):
             chance = multinomial.probabilities(p[:, drawn], counts)
             matters = np.ones(len(counts), bool) if exact else chance.max(axis=(0, 1)) > _NEGLIGIBLE * p.min()
             if not matters.any():
                 continue
-            chance, own = chance[:, :, matters], route(base, as_fractions(counts[matters]) / measure.samples)
+            chance = chance[:, :, matters]
+            own = route(base, as_fractions(counts[matters]) / estimator.samples)
             for side in (0, 1):
                 multinomial.scatter(reach[:, side], drawn, chance @ own.reach[:, side])
                 multinomial.scatter(error[:, side], drawn, as_floats(chance) @ own.error[:, side])
-    return Bounds(reach, error if exact else error + 1e-14 * measure.samples * abs(reach))
+    if not exact:
+        error += _ROUNDING_PER_DRAW * estimator.samples * abs(reach)
+    return Bounds(reach, error)

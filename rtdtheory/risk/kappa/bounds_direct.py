@@ -2,26 +2,29 @@
 
 import numpy as np
 
-from rtdtheory.numerics.numbers import Array, as_kind
+from rtdtheory.numerics.numbers import Array, as_fractions, as_kind
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.kappa.bounds import Bounds, from_maxima, indicators, over_parts, over_samples
-from rtdtheory.risk.measures.combinations import Mixture
-from rtdtheory.risk.measures.sampled_measure import Sampled
 
 
 class DirectRoute:
+    """Find the bounds from values, in rationals if `exact`."""
+
     def __init__(self, exact: bool) -> None:
         self._exact = exact
 
     def bounds(self, measure: RiskMeasure, p: Array) -> Bounds:
-        if isinstance(measure, Mixture):
+        """Return how far each μ_j can move, for each row of p."""
+        if measure.weighted_summands():
             return over_parts(measure, p, self.bounds)
-        if isinstance(measure, Sampled) and not (measure.traits.law_invariant and measure.traits.coherent):
+        if measure.estimator is not None and not (measure.traits.law_invariant and measure.traits.accurate):
             return over_samples(measure, p, self.bounds, self._exact)
-        costs = np.tile(indicators(p.shape[1]), (len(p), 1))
-        repeated = np.repeat(p, 2 * p.shape[1], axis=0)
+        outcomes = p.shape[1]
+        costs = np.tile(indicators(outcomes), (len(p), 1))
+        repeated = np.repeat(p, 2 * outcomes, axis=0)
         if self._exact:
-            maxima, errors = (measure.batch_values(as_kind(repeated, True), as_kind(costs, True)), np.zeros(len(costs)))
+            maxima = measure.batch_values(as_fractions(repeated), as_fractions(costs))
+            errors = np.zeros(len(costs))
         else:
             maxima, errors = measure.indicator_values(repeated, costs)
         return from_maxima(maxima, errors, as_kind(p, self._exact))

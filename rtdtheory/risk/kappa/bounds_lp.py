@@ -3,32 +3,35 @@
 import numpy as np
 
 from rtdtheory.numerics.convex.simplex import ProvedOptimum
-from rtdtheory.numerics.numbers import Array, as_floats, as_kind
+from rtdtheory.numerics.numbers import Array, as_floats, as_kind, is_exact
+from rtdtheory.risk import sample_average
 from rtdtheory.risk.base import RiskMeasure, like
 from rtdtheory.risk.envelope import Envelope, Maximum, maximise_all
 from rtdtheory.risk.kappa.bounds import Bounds, from_maxima, indicators, over_parts, over_samples
-from rtdtheory.risk.measures.combinations import Mixture
-from rtdtheory.risk.measures.sampled_measure import Sampled
+
+_FEW_ROWS = 4  # so many rows of two outcomes are solved in rationals anyway, which rounds their κ correctly
 
 
 class LpRoute:
+    """Find the bounds by LPs or conic programs, in rationals if `exact`."""
+
     def __init__(self, exact: bool) -> None:
         self._exact = exact
         self._solved: dict[tuple[object, ...], tuple[RiskMeasure, list[Maximum]]] = {}
-        self.proofs: list[ProvedOptimum] = []
-        self.conic = False
+        self.proofs: list[ProvedOptimum] = []  # of the exact LPs so far
+        self.conic = False  # whether some envelope so far was curved
 
     def bounds(self, measure: RiskMeasure, p: Array) -> Bounds:
-        if isinstance(measure, Mixture):
+        """Return how far each μ_j can move, for each row of p."""
+        if measure.weighted_summands():
             return over_parts(measure, p, self.bounds)
-        if isinstance(measure, Sampled):
+        if measure.estimator is not None:
             return over_samples(measure, p, self.bounds, self._exact)
-        answers, outcomes = self._solve(measure, p), p.shape[1]
-        signs = [1] * outcomes + [-1] * outcomes
-        maxima = np.array([[signs[t] * answer.mu[t % outcomes] for t, answer in enumerate(row)] for row in answers])
+        answers = self._solve(measure, p)
+        maxima = np.array([_indicator_maxima(row) for row in answers])
         errors = np.array([[answer.error for answer in row] for row in answers])
         # A rational maximum is rounded only after p is taken from it, so that a tiny κ keeps its digits.
-        reach, errors = from_maxima(maxima, errors, p if maxima.dtype == object else as_floats(p))
+        reach, errors = from_maxima(maxima, errors, p if is_exact(maxima) else as_floats(p))
         return Bounds(as_kind(reach, self._exact), errors)
 
     def attaining(self, measure: RiskMeasure, p: Array, costs: Array) -> Array:
@@ -36,27 +39,38 @@ class LpRoute:
         return self._points(measure, p[None], costs[None])[0]
 
     def _points(self, measure: RiskMeasure, p: Array, costs: Array) -> Array:
-        if isinstance(measure, Mixture):
-            return np.sum([like(p, share) * self._points(part, p, costs) for share, part in measure._active], axis=0)
-        if isinstance(measure, Sampled):
-            return measure._average(p, costs, lambda base: lambda *rows: self._points(base, *rows), p.shape[1])
-        wanted = abs(costs).argmax(axis=1) + p.shape[1] * (costs.sum(axis=1) < 0)
-        return as_kind(
-            np.array([row[t].mu for row, t in zip(self._solve(measure, p), wanted, strict=True)]), self._exact
-        )
+        outcomes = p.shape[1]
+        if summands := measure.weighted_summands():
+            return np.sum([like(p, share) * self._points(part, p, costs) for share, part in summands], axis=0)
+        if measure.estimator is not None:
+            return sample_average.average(measure.estimator, p, costs, self._points, width=outcomes)
+        wanted = abs(costs).argmax(axis=1) + np.where(costs.sum(axis=1) < 0, outcomes, 0)  # among the indicators
+        points = [row[indicator].mu for row, indicator in zip(self._solve(measure, p), wanted, strict=True)]
+        return as_kind(np.array(points), self._exact)
 
     def _solve(self, measure: RiskMeasure, p: Array) -> list[list[Maximum]]:
         """Return the maxima of all the indicators for each row. Equal rows are solved once."""
         keys = [(id(measure), *row) for row in as_kind(p, self._exact).tolist()]
         fresh = {key: Envelope(measure, row) for key, row in zip(keys, p, strict=True) if key not in self._solved}
-        envelopes, objectives = list(fresh.values()), indicators(p.shape[1])
-        curved = not self._exact and any(envelope.polyhedron is None for envelope in envelopes)
-        if self._exact or (p.shape[1] <= 2 and not curved and len(envelopes) <= 4):
-            answers = [[e.maximise_rationally(costs, exact=self._exact) for costs in objectives] for e in envelopes]
-            self.proofs += [answer.proof for row in answers for answer in row if answer.proof and self._exact]
-        else:
-            answers = maximise_all(envelopes, objectives)
-        self.conic |= curved
-        # The measure is kept so that its id cannot be given to another.
-        self._solved |= {key: (measure, answer) for key, answer in zip(fresh, answers, strict=True)}
+        answers = self._maximise(list(fresh.values()), p.shape[1])
+        for key, answer in zip(fresh, answers, strict=True):
+            self._solved[key] = measure, answer  # the measure is kept so that its id cannot be given to another
         return [self._solved[key][1] for key in keys]
+
+    def _maximise(self, envelopes: list[Envelope], outcomes: int) -> list[list[Maximum]]:
+        objectives = indicators(outcomes)
+        if not self._exact:
+            curved = any(envelope.polyhedron is None for envelope in envelopes)
+            self.conic |= curved
+            if curved or outcomes > 2 or len(envelopes) > _FEW_ROWS:
+                return maximise_all(envelopes, objectives)
+        answers = [[own.maximise_rationally(costs, exact=self._exact) for costs in objectives] for own in envelopes]
+        if self._exact:
+            self.proofs += [answer.proof for row in answers for answer in row if answer.proof]
+        return answers
+
+
+def _indicator_maxima(answers: list[Maximum]) -> list[object]:
+    """Return max μ_j for every j, and then max −μ_j."""
+    outcomes = len(answers) // 2
+    return [answers[j].mu[j] for j in range(outcomes)] + [-answers[outcomes + j].mu[j] for j in range(outcomes)]

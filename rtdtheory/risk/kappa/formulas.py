@@ -1,168 +1,152 @@
 """κ as a formula in a family's parameters, the sample size N and the least probability p_min."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 from rtdtheory.errors import InputError
-from rtdtheory.numerics.numbers import as_fraction, read_count, read_number
+from rtdtheory.numerics.numbers import Count, NumberLike, as_fraction, read_count, read_number
 from rtdtheory.results import Result
-from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.measures.combinations import Mixture, read_measure
-from rtdtheory.risk.measures.sampled_measure import Sampled
-from rtdtheory.risk.measures.spectral import Kusuoka, Spectral
+from rtdtheory.risk.base import MeasureLike, RiskMeasure
+from rtdtheory.risk.facts import KappaSides
+from rtdtheory.risk.kappa import sides
+from rtdtheory.risk.measures.by_name import MEASURES
+from rtdtheory.risk.measures.combinations import read_measure
+
+if TYPE_CHECKING:
+    from sympy import Expr, Symbol
 
 
 @dataclass(frozen=True, kw_only=True)
 class KappaFormula(Result):
-    """sympy expressions. p_min is the least probability in any row that has two or more outcomes."""
+    """κ in sympy. p_min is the least probability in any row that has two or more outcomes.
 
-    value: Any
-    upward: Any
-    downward: Any
-    supremum: Any  # of the value over all p; it may be infinite
-    symbols: dict[str, Any]  # by name, for `subs`
+    Attributes
+    ----------
+    value : sympy expression
+        κ, the greater of its two sides.
+    upward, downward : sympy expression
+        κ⁺ = max μ_j/p_j − 1, and κ⁻ = max 1 − μ_j/p_j.
+    supremum : sympy expression
+        The supremum of the value over all p. It may be infinite.
+    symbols : dict
+        The symbols by name, for `subs`.
+    """
 
-    def at(self, **numbers: Any) -> Any:
-        """Return κ for these values of all the symbols, as a sympy number."""
+    value: "Expr"
+    upward: "Expr"
+    downward: "Expr"
+    supremum: "Expr"
+    symbols: dict[str, "Symbol"]
+
+    def at(self, **numbers: NumberLike) -> "Expr":
+        """Return κ for given values of the symbols.
+
+        Parameters
+        ----------
+        **numbers : number
+            A value for each of `symbols`, by name.
+
+        Returns
+        -------
+        sympy number
+
+        Examples
+        --------
+        >>> rt.kappa_formula(rt.Gini).at(weight="1/2", p_min="1/4")
+        3/8
+        """
         if set(numbers) != set(self.symbols):
             raise InputError(f"Give a value for each of {', '.join(self.symbols)}, and for nothing else.")
         exact = {self.symbols[name]: as_fraction(read_number(number, name)) for name, number in numbers.items()}
         return self.value.subs(exact).doit()
 
 
-def kappa_formula(risk: Any, *, samples: Any = None) -> KappaFormula:
-    """Return κ as a formula: with symbols for the parameters if `risk` is a class such as `CVaR`.
+def kappa_formula(
+    risk: MeasureLike | type[RiskMeasure], *, samples: Count | Literal["N"] | None = None
+) -> KappaFormula:
+    """Return κ as a formula in the least probability, p_min.
 
-    For the sampled measure give `samples`: a number, or "N" for a symbol.
+    Parameters
+    ----------
+    risk : RiskMeasure, or a class of them
+        For a class such as `CVaR`, the parameters are symbols. A measure of your own needs the hook
+        `kappa_in_symbols` or `equivalent_measure`.
+    samples : int or "N", optional
+        Give the formula for the measure sampled with so many draws. "N" makes the number a symbol.
+
+    Returns
+    -------
+    KappaFormula
+
+    Examples
+    --------
+    >>> rt.kappa_formula(rt.Semideviation).value
+    beta*(1 - p_min)
+    >>> rt.kappa_formula(rt.Semideviation(beta=1), samples=4).supremum
+    3/4
     """
     import sympy
 
-    p = sympy.Symbol("p_min", positive=True)
-    sides = _sides(risk if isinstance(risk, type) else read_measure(risk))
-    if samples is not None:
+    p_min = sympy.Symbol("p_min", positive=True)
+    subject = risk if isinstance(risk, type) else read_measure(risk)
+    sides_at = _of_family(subject) if isinstance(subject, type) else subject.kappa_sides_at
+    found = sides_at(p_min)
+    if found is not None and samples is not None:
         draws = sympy.Symbol("N", integer=True, positive=True) if samples == "N" else read_count(samples, "samples")
-        sides = _sampled(sides, sympy.sympify(draws))
-    upward, downward = sides.at(p)
-    value = upward if upward == downward or sides.upward_wins else sympy.Max(upward, downward, evaluate=False)
-    supremum = sympy.sympify(sides.limits[0]) if sides.upward_wins else sympy.Max(*sides.limits)
-    symbols = {p} | value.free_symbols | downward.free_symbols | supremum.free_symbols
-    named = {symbol.name: symbol for symbol in sorted(symbols, key=str)}
-    return KappaFormula(value=value, upward=upward, downward=downward, supremum=supremum, symbols=named)
+        found = sides.sampled(sides_at, sympy.sympify(draws), p_min)
+    if found is None:
+        raise _no_formula(subject.__name__ if isinstance(subject, type) else _part_without_formula(subject, p_min))
 
-
-@dataclass(frozen=True)
-class _Sides:
-    """κ⁺ and κ⁻ for an outcome of any probability in (0, 1). Both fall as it grows, so they peak at 0."""
-
-    at: Callable[[Any], tuple[Any, Any]]
-    limits: tuple[Any, Any]
-    upward_wins: bool = False  # for every p_min ≤ 1/2
-    closed_when_sampled: Callable[[Any], "_Sides"] | None = None
-
-
-def _linear(slope: Any) -> _Sides:
-    """Here g(u) = u + slope·u(1 − u), and its Bernstein polynomial has the slope times 1 − 1/N."""
-    return _Sides(lambda u: (slope * (1 - u),) * 2, (slope, slope), True, lambda n: _linear(slope * (1 - 1 / n)))
-
-
-def _families() -> dict[str, Callable[..., _Sides]]:
-    from sympy import Eq, Min, Piecewise, S, oo, sqrt
-
-    def unless_zero(number: Any, limit: Any) -> Any:
-        return Piecewise((0, Eq(number, 0)), (limit, True))
-
-    def worst_of(n: Any) -> _Sides:
-        return _Sides(lambda u: ((1 - (1 - u) ** n) / u - 1, 1 - u ** (n - 1)), (n - 1, Min(1, n - 1)))
-
-    def mean_cvar(weight: Any, tail: Any) -> _Sides:
-        return _Sides(
-            lambda u: (weight * (Min(1 / tail, 1 / u) - 1), weight * Min(1, (1 / tail - 1) * (1 - u) / u)),
-            (weight * (1 / tail - 1), unless_zero(1 - tail, weight)),
-        )
-
-    def semideviation(beta: Any, order: Any) -> _Sides:
-        limits = Piecewise((beta, Eq(order, 1)), (unless_zero(beta, oo), True)), beta
-        higher = _Sides(lambda u: (beta * (1 - u) * u ** (1 / order - 1), beta * (1 - u) ** (1 / order)), limits, True)
-        return _linear(beta) if order == 1 else higher
-
-    def expectile(level: Any) -> _Sides:
-        def side(u: Any, own: Any) -> Any:
-            return (2 * level - 1) * (1 - u) / (own * u + (1 - own) * (1 - u))
-
-        return _Sides(lambda u: (side(u, level), side(u, 1 - level)), (side(0, level), side(0, 1 - level)), True)
-
-    def ball(radius: Any, reach: Callable[[Any], Any]) -> _Sides:
-        limits = unless_zero(radius, oo), unless_zero(radius, 1)
-        return _Sides(lambda u: (Min(reach(u), 1 / u - 1), Min(reach(u), 1)), limits, True)
-
-    return {
-        "Expectation": lambda: _linear(S.Zero),
-        "WorstCase": lambda: _Sides(lambda u: (1 / u - 1, S.One), (oo, S.One), True, worst_of),
-        "Semideviation": semideviation,
-        "MeanAbsoluteDeviation": lambda weight: _linear(2 * weight),
-        "Gini": lambda weight: _linear(weight),
-        "CVaR": lambda tail: mean_cvar(S.One, tail),
-        "MeanCVaR": mean_cvar,
-        "Expectile": expectile,
-        "L1Ball": lambda radius: ball(radius, lambda u: radius / (2 * u)),
-        "ChiSquareBall": lambda radius: ball(radius, lambda u: sqrt(radius * (1 - u) / u)),
-    }
-
-
-def _sides(risk: Any) -> _Sides:
-    import sympy
-
-    if isinstance(risk, Sampled):
-        return _sampled(_sides(risk.base), sympy.Integer(risk.samples))
-    if isinstance(risk, Spectral):
-        return _sides(risk._mixture)
-    if isinstance(risk, Mixture):
-        shares, parts = zip(*((sympy.Rational(share), _sides(part)) for share, part in risk._active), strict=True)
-        return _combined(parts, lambda terms: sum(share * term for share, term in zip(shares, terms, strict=True)))
-    if isinstance(risk, Kusuoka):
-        return _combined([_sides(mixture) for mixture in risk.mixtures], lambda terms: sympy.Max(*terms))
-    family: Any = risk if isinstance(risk, type) else type(risk)
-    if not (
-        issubclass(family, RiskMeasure)
-        and family.__module__.startswith("rtdtheory.")
-        and family.__name__ in _families()
-    ):
-        raise InputError(
-            f"{getattr(risk, '__name__', risk)} has no formula for κ in p_min. Compute it with kappa. The families "
-            f"with one are {', '.join(_families())}, and any given mixture or sample of them."
-        )
-    if isinstance(risk, type):  # the order of a semideviation stays at its default, 1
-        given = {
-            f.name: sympy.Symbol(f.name, nonnegative=True) if f.name != "order" else sympy.S.One for f in fields(risk)
-        }
+    if found.upward_wins or found.upward == found.downward:
+        value = found.upward
     else:
-        given = {f.name: sympy.Rational(as_fraction(getattr(risk, f.name))) for f in fields(risk)}
-    return _families()[family.__name__](**given)
+        value = sympy.Max(found.upward, found.downward, evaluate=False)
+    supremum = _supremum(found)
+    symbols = {p_min} | value.free_symbols | found.downward.free_symbols | supremum.free_symbols
+    named = {symbol.name: symbol for symbol in sorted(symbols, key=str)}
+    return KappaFormula(value=value, upward=found.upward, downward=found.downward, supremum=supremum, symbols=named)
 
 
-def _combined(parts: Any, join: Callable[[Any], Any]) -> _Sides:
-    def both(pairs: Any) -> tuple[Any, Any]:
-        upward, downward = zip(*pairs, strict=True)
-        return join(upward), join(downward)
-
-    return _Sides(lambda u: both([part.at(u) for part in parts]), both([part.limits for part in parts]))
-
-
-def _sampled(base: _Sides, draws: Any) -> _Sides:
-    """Given that one draw hits the outcome, k − 1 of the other N − 1 do, and the base sees the probability k/N."""
+def _supremum(found: KappaSides) -> Any:
     import sympy
 
-    if base.closed_when_sampled is not None:
-        return base.closed_when_sampled(draws)
-    if draws == 1:
-        return _linear(sympy.S.Zero)
-    k = sympy.Dummy("k", integer=True, positive=True)
+    upward, downward = map(sympy.sympify, found.limits)
+    if found.upward_wins:
+        return upward
+    if upward.has(sympy.Limit) or downward.has(sympy.Limit):  # sympy's Max refuses what it cannot compare
+        return sympy.Piecewise((upward, sympy.Ge(upward, downward, evaluate=False)), (downward, True), evaluate=False)
+    return sympy.Max(upward, downward)
 
-    def at(u: Any) -> tuple[Any, Any]:
-        chance = sympy.binomial(draws - 1, k - 1) * u ** (k - 1) * (1 - u) ** (draws - k)
-        upward, downward = (sympy.Sum(chance * side, (k, 1, draws - 1)) for side in base.at(k / draws))
-        return (upward.doit(), downward.doit()) if draws.is_number and draws <= 8 else (upward, downward)
 
-    upward, downward = (sympy.Piecewise((0, sympy.Eq(draws, 1)), (side, True)) for side in base.at(1 / draws))
-    return _Sides(at, (upward, downward))
+def _of_family(family: type) -> Callable[[Any], KappaSides | None]:
+    """Give the family's formula a symbol for each parameter for which it has no default."""
+    import sympy
+
+    if not issubclass(family, RiskMeasure):
+        raise _no_formula(family.__name__)
+    symbols = {}
+    for parameter in sides.formula_parameters(family.kappa_in_symbols):
+        if parameter.default is not parameter.empty:
+            continue
+        ends = family.parameter_ranges.get(parameter.name)
+        if ends is not None and min(ends) >= 0:
+            symbols[parameter.name] = sympy.Symbol(parameter.name, nonnegative=True)
+        else:
+            symbols[parameter.name] = sympy.Symbol(parameter.name, real=True)
+    return lambda p_min: sides.from_formula(family.kappa_in_symbols, p_min, symbols)
+
+
+def _part_without_formula(measure: RiskMeasure, p_min: Any) -> RiskMeasure:
+    for part, _ in measure.nested_measures():
+        if part.kappa_sides_at(p_min) is None:
+            return _part_without_formula(part, p_min)
+    return measure
+
+
+def _no_formula(subject: object) -> InputError:
+    known = [kind.__name__ for kind in MEASURES.values() if kind.kappa_in_symbols is not RiskMeasure.kappa_in_symbols]
+    return InputError(
+        f"{subject} has no formula for κ in p_min. Compute it with kappa. The families "
+        f"with one are {', '.join(known)}, and any given mixture or sample of them."
+    )

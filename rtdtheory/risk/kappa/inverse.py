@@ -3,107 +3,161 @@
 import math
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from rtdtheory.errors import InputError
+from rtdtheory.model.mdp import Model
 from rtdtheory.numerics.numbers import NumberLike, read_number
 from rtdtheory.results import Result
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.kappa.coefficient import kappa_sides
 from rtdtheory.risk.kappa.limits import read_discount, read_trace_decay, theorem_applies
-from rtdtheory.risk.measures.sampled_measure import Sampled
 from rtdtheory.risk.rows import RiskRows
 
-# Each parameter from its least to its most risk-averse value.
-_RANGES = {
-    "beta": (0.0, 1.0),
-    "weight": (0.0, 1.0),
-    "tail": (1.0, 1e-300),
-    "level": (0.5, math.nextafter(1, 0)),
-    "radius": (0.0, 1e300),
-    "order": (1.0, 1000.0),
-}
+_TINY_DISCOUNT = 1e-150  # below this, 1/α² is not safely a float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Limit(Result):
-    """How far a parameter may go before the theorems stop applying."""
+    """How far a parameter may go before the theorems stop applying.
 
-    value: float  # the most risk-averse value of the parameter that the theorems allow, to float precision
+    Attributes
+    ----------
+    value : float
+        The most risk-averse value of the parameter that the theorems allow, to float precision.
+    parameter : str or None
+        The parameter's name.
+    risk : RiskMeasure
+        The measure with that value.
+    kappa : float
+        Its κ.
+    kappa_allowed : float
+        The theorems need κ below this.
+    binding : bool
+        False if they allow the whole range, so that `value` is the range's end.
+    """
+
+    value: float
     parameter: str | None
-    risk: RiskMeasure  # the measure with that value
-    kappa: float  # its κ
-    kappa_allowed: float  # the theorems need κ below this
-    binding: bool  # False if they allow the whole range, so that `value` is the range's end
+    risk: RiskMeasure
+    kappa: float
+    kappa_allowed: float
+    binding: bool
 
 
 def most_risk_averse(
-    model: Any,
-    risk: Any,
+    model: Model,
+    risk: RiskMeasure | Callable[[float], RiskMeasure],
     parameter: str | None = None,
     *,
     discount: NumberLike,
     trace_decay: NumberLike = 0,
     between: tuple[NumberLike, NumberLike] | None = None,
 ) -> Limit:
-    """Return the most risk-averse value of a parameter for which the theorems for this trace decay apply.
+    """Return the most risk-averse value of a parameter for which the paper's theorems apply.
 
-    `risk` is a catalogue measure, sampled or not, whose `parameter` is varied (its first by default).
-    Or it is a function from a number to a measure, with `between` = (least, most) risk-averse numbers.
+    Parameters
+    ----------
+    model : Chain or MDP
+    risk : RiskMeasure, or a function from a number to one
+        A measure may be sampled.
+    parameter : str, optional
+        The measure's parameter to vary. By default, its first.
+    discount : number
+        α.
+    trace_decay : number, default 0
+        λ. The theorems need α√(1 + κ) < 1 if it is 0, and α(1 + κ) < 1 otherwise.
+    between : (least, most), optional
+        The least and the most risk-averse value to try. It is needed for a function, and for a parameter that is not
+        in the measure's `parameter_ranges`.
+
+    Returns
+    -------
+    Limit
+
+    Examples
+    --------
+    >>> chain = rt.Chain([[0.5, 0.5]] * 2, cost=0)
+    >>> round(rt.most_risk_averse(chain, rt.CVaR(tail=1), discount=0.9).value, 6)
+    0.81
     """
-    alpha, traces = float(read_discount(discount)), read_trace_decay(trace_decay) > 0
+    alpha = float(read_discount(discount))
+    traces = read_trace_decay(trace_decay) > 0
+    build: Callable[[float], RiskMeasure]
     if isinstance(risk, RiskMeasure):
-        parameter, build, ends = vary(risk, parameter)
-    elif not callable(risk) or isinstance(risk, type) or between is None:
-        raise InputError("Give a measure such as CVaR(tail=1), or a function from a number to a measure and between=.")
-    else:
+        parameter, build, _ = vary(risk, parameter)
+        between = between or risk.range_of_parameter(parameter)
+        if between is None:
+            raise InputError(
+                f"The range of {parameter} in {risk} is not known. Give between=(least, most risk-averse), or set "
+                "parameter_ranges in its class."
+            )
+    elif callable(risk) and not isinstance(risk, type) and between is not None:
         build = risk
-    safe, bold = (float(read_number(end, "An end of between")) for end in between or ends)
+    else:
+        raise InputError("Give a measure such as CVaR(tail=1), or a function from a number to a measure and between=.")
+    least, most = (float(read_number(end, "An end of between")) for end in between)
 
     def kappa_if_allowed(value: float) -> float | None:
         upward, downward, accuracy = kappa_sides(RiskRows(model, build(value), exact=False))
-        return max(upward, downward) if theorem_applies(alpha, max(upward, downward), accuracy, traces=traces) else None
+        kappa = max(upward, downward)
+        return kappa if theorem_applies(alpha, kappa, accuracy, traces=traces) else None
 
-    if kappa_if_allowed(safe) is None:
+    def is_allowed(value: float) -> bool:
+        return kappa_if_allowed(value) is not None
+
+    if not is_allowed(least):
         raise InputError(
-            f"Even {build(safe)} is too risk-averse for the theorems at discount {alpha}. Lower the discount."
+            f"Even {build(least)} is too risk-averse for the theorems at discount {alpha}. Lower the discount."
         )
-    binding = kappa_if_allowed(bold) is None
-    while binding and (middle := _middle(safe, bold)) not in (safe, bold):
-        safe, bold = (safe, middle) if kappa_if_allowed(middle) is None else (middle, bold)
-    value = safe if binding else bold
+    binding = not is_allowed(most)
+    value = _last_allowed(is_allowed, least, most) if binding else most
+    power = 1 if traces else 2
     return Limit(
         value=value,
         parameter=parameter,
         risk=build(value),
         kappa=kappa_if_allowed(value) or 0.0,
-        kappa_allowed=1 / alpha ** (1 if traces else 2) - 1 if alpha > 1e-150 else math.inf,
+        kappa_allowed=1 / alpha**power - 1 if alpha > _TINY_DISCOUNT else math.inf,
         binding=binding,
     )
 
 
 def parameters(risk: RiskMeasure) -> dict[str, Any]:
-    """Return the parameters of a catalogue measure that can be varied, with their values."""
-    if isinstance(risk, Sampled):
-        return parameters(risk.base)
-    return {name: vars(risk)[name] for name in _RANGES if name in vars(risk)} if risk.traits.coherent else {}
+    """Return the parameters whose ranges are known, with their values."""
+    known = risk.numeric_parameters()
+    return {name: value for name, value in known.items() if risk.range_of_parameter(name) is not None}
 
 
 def vary(risk: RiskMeasure, parameter: str | None) -> tuple[str, Callable[[float], RiskMeasure], tuple[float, float]]:
-    """Return a parameter's name, the measure as a function of it, and its least and most risk-averse values."""
-    if isinstance(risk, Sampled):
-        name, build, ends = vary(risk.base, parameter)
-        return name, lambda value: Sampled(build(value), risk.samples), ends
-    names = list(parameters(risk))
-    if not names or parameter not in (None, *names):
-        advice = (
-            f"Choose from {', '.join(names)}" if names else "Give a function from a number to a measure, and between="
-        )
-        raise InputError(f"{risk} has no parameter {parameter + ' ' if parameter else ''}to vary. {advice}.")
-    name, measure = parameter or names[0], risk
-    ends = (0.0, 0.5) if type(risk).__name__ == "MeanAbsoluteDeviation" else _RANGES[name]
-    return name, lambda value: replace(measure, **{name: value}), ends  # type: ignore[type-var]
+    """Return a parameter's name, the measure as a function of it, and its least and most risk-averse values.
+
+    If its range is not known, both ends are its present value.
+    """
+    values = risk.numeric_parameters()
+    if not values or parameter not in (None, *values):
+        wanted = f"parameter {parameter}" if parameter else "parameter"
+        advice = "Give a function from a number to a measure, and between="
+        if values:
+            advice = f"Choose from {', '.join(values)}"
+        raise InputError(f"{risk.unsampled()} has no {wanted} to vary. {advice}.")
+    name = parameter or next(iter(parameters(risk) or values))
+    ends = risk.range_of_parameter(name) or (float(values[name]), float(values[name]))
+    return name, partial(risk.with_parameter_value, name), ends
+
+
+def _last_allowed(is_allowed: Callable[[float], bool], allowed: float, refused: float) -> float:
+    """Bisect until the two are neighbouring floats."""
+    while True:
+        middle = _middle(allowed, refused)
+        if middle in (allowed, refused):
+            return allowed
+        if is_allowed(middle):
+            allowed = middle
+        else:
+            refused = middle
 
 
 def _middle(a: float, b: float) -> float:

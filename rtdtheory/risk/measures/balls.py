@@ -2,15 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from rtdtheory.errors import SolverError
-from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fraction
-from rtdtheory.risk.base import CURVED, Term, Traits, Vectorised, refuse_exact
+from rtdtheory.numerics.numbers import EPSILON, Array, Number, NumberLike, as_floats, as_fraction
+from rtdtheory.risk.base import Ranges, Vectorised, refuse_exact
+from rtdtheory.risk.facts import CURVED, Description, KappaSides, Term, Traits
+from rtdtheory.risk.kappa import sides
 from rtdtheory.risk.measures.deviations import centred
-from rtdtheory.risk.measures.distortions import TAIL_MEANING
+from rtdtheory.risk.measures.distortions import RADIUS_RANGE, TAIL_MEANING, TAIL_RANGE
+
+_MOST_NEWTON_STEPS = 600  # enough for t to grow through all the floats, and then to be found by halving
+_MOST_GROWTH = 8  # of t in one step
+_SETTLED = 2e-15  # a relative change in t that is only rounding
+_WHOLE_SIMPLEX = 2  # a Euclidean radius that holds every probability vector
 
 
 def _below_the_top(v: Array) -> Array:
@@ -21,9 +28,33 @@ def _below_the_top(v: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class EVaR(Vectorised):
-    """Entropic value at risk: the worst mean over the μ with KL(μ ‖ p) ≤ −log(tail)."""
+    """Entropic value at risk: the worst mean over the μ within a relative entropy of p. It bounds CVaR from above.
 
-    tail: Any
+    Parameters
+    ----------
+    tail : number in (0, 1]
+        As in `CVaR`: 1 gives the mean, and less is more risk-averse.
+
+    Notes
+    -----
+    Value: min over t > 0 of (log E exp(tv) − log tail)/t.
+
+    Envelope: KL(μ ‖ p) ≤ −log tail.
+
+    Examples
+    --------
+    >>> round(rt.EVaR(tail=0.5).value([0.75, 0.25], [0, 4]), 3)
+    3.243
+    """
+
+    tail: Number
+
+    expression_name = "evar"
+    parameter_ranges: ClassVar[Ranges] = {"tail": TAIL_RANGE}
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, tail: NumberLike) -> None: ...
 
     def __post_init__(self) -> None:
         self._read("tail", lambda tail: 0 < tail <= 1, TAIL_MEANING)
@@ -34,10 +65,11 @@ class EVaR(Vectorised):
 
     @property
     def _budget(self) -> float:
+        """−log(tail), which keeps its digits even for a tail near 1."""
         return -math.log(self.tail) if self.tail < 0.5 else -math.log1p(as_fraction(self.tail) - 1)
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
-        """μ ∝ p·exp(t·v) for the t that spends the budget, unless the worst outcomes alone are within it."""
+        # μ ∝ p·exp(t·v) for the t that spends the budget, unless the worst outcomes alone are within it.
         refuse_exact(self, p)
         if self.tail == 1:
             return p.copy()
@@ -48,12 +80,12 @@ class EVaR(Vectorised):
         mu[tilted] = _tilt(p[tilted], x[tilted], self._budget)
         return mu
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         import cvxpy as cp
 
         return [cp.sum(cp.rel_entr(mu, as_floats(p))) <= self._budget]
 
-    def _terms(self) -> list[Term]:
+    def loop_terms(self) -> list[Term]:
         return [Term("evar", [float(self.tail)])]
 
 
@@ -61,26 +93,31 @@ def _tilt(p: Array, x: Array, budget: float) -> Array:
     """Solve KL = budget for t by Newton's method, inside a bracket that halves when Newton leaves it."""
     from scipy.special import xlogy
 
-    mu, open_rows = p.copy(), np.arange(len(p))
-    t, below, above = np.full(len(p), 3 * math.sqrt(budget)), np.zeros(len(p)), np.full(len(p), np.inf)
-    for _ in range(600):
+    mu = p.copy()
+    open_rows = np.arange(len(p))
+    t = np.full(len(p), 3 * math.sqrt(budget))  # KL ≈ t²·variance/2, and the variance is at most 1/4
+    below = np.zeros(len(p))
+    above = np.full(len(p), np.inf)
+    for _ in range(_MOST_NEWTON_STEPS):
         if not len(open_rows):
             return mu
         density = np.exp(t[:, None] * x)
         density /= (p * density).sum(axis=1, keepdims=True)
-        mu[open_rows] = own = p * density
+        tilted = p * density
+        mu[open_rows] = tilted
+
         miss = (p * (xlogy(density, density) - (density - 1))).sum(axis=1) - budget  # each term is at least 0
-        below, above = np.where(miss < 0, t, below), np.where(miss < 0, above, t)
+        below = np.where(miss < 0, t, below)
+        above = np.where(miss < 0, above, t)
         with np.errstate(all="ignore"):
-            newton = t - miss / (t * (own * centred(own, x) ** 2).sum(axis=1))
-        go_on = (
-            (abs(miss) > 8 * EPSILON * math.sqrt(budget))
-            & ~(abs(newton - t) <= 2e-15 * t)
-            & (above - below > 2e-15 * t)
-        )
-        t = np.where(
-            (below < newton) & (newton < np.minimum(above, 8 * t)), newton, np.minimum(8 * t, (below + above) / 2)
-        )
+            newton = t - miss / (t * (tilted * centred(tilted, x) ** 2).sum(axis=1))
+        misses = abs(miss) > 8 * EPSILON * math.sqrt(budget)
+        has_settled = abs(newton - t) <= _SETTLED * t
+        go_on = misses & ~has_settled & (above - below > _SETTLED * t)
+
+        farthest = _MOST_GROWTH * t
+        inside = (below < newton) & (newton < np.minimum(above, farthest))
+        t = np.where(inside, newton, np.minimum(farthest, (below + above) / 2))
         open_rows, p, x, t, below, above = (part[go_on] for part in (open_rows, p, x, t, below, above))
     raise SolverError("EVaR's tilt did not converge. Rescale the costs, or merge outcomes whose costs nearly tie.")
 
@@ -91,10 +128,13 @@ def _ellipsoid_worst_cases(p: Array, v: Array, weights: Array, radius_squared: f
     Solve without the constraint μ ≥ 0, fix at 0 what came out negative, and repeat. An outcome that
     is negative in one round would be so in all later ones, so none is ever released.
     """
-    x, active = _below_the_top(v), np.ones(p.shape, dtype=bool)
+    x = _below_the_top(v)
+    active = np.ones(p.shape, dtype=bool)
     while True:
-        w, dropped = weights * active, p * ~active
-        total, freed = w.sum(axis=1, keepdims=True), dropped.sum(axis=1, keepdims=True)
+        w = weights * active
+        total = w.sum(axis=1, keepdims=True)
+        dropped = p * ~active
+        freed = dropped.sum(axis=1, keepdims=True)
         deviation = centred(w / total, x)
         spread = (w * deviation**2).sum(axis=1, keepdims=True)
         left = radius_squared - (dropped**2 / weights).sum(axis=1, keepdims=True) - freed**2 / total
@@ -107,9 +147,33 @@ def _ellipsoid_worst_cases(p: Array, v: Array, weights: Array, radius_squared: f
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ChiSquareBall(Vectorised):
-    """The worst mean over the μ with Σ(μ_j − p_j)²/p_j ≤ radius. For a small one it is mean + √(radius·variance)."""
+    """The worst mean over the μ within a χ² distance of p. For a small one it is mean + √(radius·variance).
 
-    radius: Any
+    Parameters
+    ----------
+    radius : number, at least 0
+        The bound on Σ(μ_j − p_j)²/p_j.
+
+    Notes
+    -----
+    Value: the worst mean over the envelope.
+
+    Envelope: Σ(μ − p)²/p ≤ radius.
+
+    Examples
+    --------
+    >>> rt.ChiSquareBall(radius=0.25).value([0.5, 0.5], [0, 4])
+    3.0
+    """
+
+    radius: Number
+
+    expression_name = "chi_square_ball"
+    parameter_ranges: ClassVar[Ranges] = {"radius": RADIUS_RANGE}
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, radius: NumberLike) -> None: ...
 
     def __post_init__(self) -> None:
         self._read("radius", lambda radius: radius >= 0, "radius bounds Σ(μ − p)²/p, so it is at least 0.")
@@ -122,23 +186,56 @@ class ChiSquareBall(Vectorised):
         refuse_exact(self, p)
         return _ellipsoid_worst_cases(p, v, p, float(self.radius))
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         import cvxpy as cp
 
         return [cp.norm2((mu - as_floats(p)) / np.sqrt(as_floats(p))) <= math.sqrt(self.radius)]
 
-    def _terms(self) -> list[Term]:
+    @staticmethod
+    def kappa_in_symbols(p_min: Any, radius: Any) -> KappaSides:
+        from sympy import sqrt
+
+        return sides.of_ball(radius, sqrt(radius * (1 - p_min) / p_min), p_min)
+
+    def certificate_description(self) -> Description:
+        radius = as_fraction(self.radius)
+        return Description("chi_square_ball", radius=radius, chi_square=radius)
+
+    def loop_terms(self) -> list[Term]:
         return [Term("chi_square", [float(self.radius)])]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class L2Ball(Vectorised):
-    """The worst mean over the μ on the support of p with ‖μ − p‖₂ ≤ radius.
+    """The worst mean over the μ on the support of p within a Euclidean distance of p.
 
     It is not law-invariant: splitting an outcome in two changes its value.
+
+    Parameters
+    ----------
+    radius : number, at least 0
+        The bound on ‖μ − p‖₂.
+
+    Notes
+    -----
+    Value: the worst mean over the envelope.
+
+    Envelope: ‖μ − p‖₂ ≤ radius.
+
+    Examples
+    --------
+    >>> round(rt.L2Ball(radius=0.25).value([0.5, 0.5], [0, 4]), 3)
+    2.707
     """
 
-    radius: Any
+    radius: Number
+
+    expression_name = "l2_ball"
+    parameter_ranges: ClassVar[Ranges] = {"radius": RADIUS_RANGE}
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, radius: NumberLike) -> None: ...
 
     def __post_init__(self) -> None:
         self._read("radius", lambda radius: radius >= 0, "radius bounds the Euclidean ‖μ − p‖, so it is at least 0.")
@@ -147,14 +244,18 @@ class L2Ball(Vectorised):
     def traits(self) -> Traits:
         return CURVED._replace(law_invariant=False)
 
+    @property
+    def _radius_squared(self) -> float:
+        return float(min(self.radius, _WHOLE_SIMPLEX)) ** 2
+
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
         refuse_exact(self, p)
-        return _ellipsoid_worst_cases(p, v, np.ones_like(p), float(min(self.radius, 2)) ** 2)
+        return _ellipsoid_worst_cases(p, v, np.ones_like(p), self._radius_squared)
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         import cvxpy as cp
 
         return [cp.norm2(mu - as_floats(p)) <= float(self.radius)]
 
-    def _terms(self) -> list[Term]:
-        return [Term("l2", [float(min(self.radius, 2)) ** 2])]
+    def loop_terms(self) -> list[Term]:
+        return [Term("l2", [self._radius_squared])]

@@ -1,32 +1,44 @@
-"""The measures that an expression may name."""
+"""The measures that an expression may name. Each class gives its own `expression_name`."""
 
-from collections.abc import Callable
+import importlib
+import pkgutil
 
+from rtdtheory.risk import measures
 from rtdtheory.risk.base import RiskMeasure
-from rtdtheory.risk.measures.balls import ChiSquareBall, EVaR, L2Ball
-from rtdtheory.risk.measures.combinations import Mixture
-from rtdtheory.risk.measures.deviations import Expectile, MeanAbsoluteDeviation, Semideviation
-from rtdtheory.risk.measures.distortions import CVaR, Expectation, Gini, L1Ball, MeanCVaR, WorstCase
-from rtdtheory.risk.measures.sampled_measure import Sampled
-from rtdtheory.risk.measures.spectral import Kusuoka, Spectral
-from rtdtheory.risk.measures.wasserstein import WassersteinBall
 
-MEASURES: dict[str, Callable[..., RiskMeasure]] = {
-    "expectation": Expectation,
-    "worst_case": WorstCase,
-    "semideviation": Semideviation,
-    "mean_absolute_deviation": MeanAbsoluteDeviation,
-    "gini": Gini,
-    "cvar": CVaR,
-    "mean_cvar": MeanCVaR,
-    "spectral": Spectral,
-    "kusuoka": Kusuoka,
-    "evar": EVaR,
-    "expectile": Expectile,
-    "l1_ball": L1Ball,
-    "l2_ball": L2Ball,
-    "chi_square_ball": ChiSquareBall,
-    "wasserstein_ball": WassersteinBall,
-    "mixture": Mixture,
-    "sampled": Sampled,
-}
+
+def own_name(family: type[RiskMeasure]) -> str | None:
+    """Return the name that this very class gives itself. A subclass may behave otherwise, so it inherits none."""
+    return family.expression_name if "expression_name" in family.__dict__ else None
+
+
+def family_named(name: str) -> type[RiskMeasure] | None:
+    """Return the class of this name, whatever its letter case and underscores. The catalogue comes first."""
+    wanted = _plain(name)
+    if wanted in _BY_PLAIN_NAME:
+        return _BY_PLAIN_NAME[wanted]
+    others = [family for family in _descendants(RiskMeasure) if (own := own_name(family)) and _plain(own) == wanted]
+    return others[-1] if others else None  # a class that is defined again, as in a notebook, replaces the old one
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("_", "")
+
+
+def _descendants(family: type) -> list[type[RiskMeasure]]:
+    return [found for child in family.__subclasses__() for found in (child, *_descendants(child))]
+
+
+def _catalogue() -> dict[str, type[RiskMeasure]]:
+    """Collect the named classes in the files of this folder."""
+    found = {}
+    for file in pkgutil.iter_modules(measures.__path__):
+        module = importlib.import_module(f"{measures.__name__}.{file.name}")
+        for member in module.__dict__.values():
+            if isinstance(member, type) and issubclass(member, RiskMeasure) and (name := own_name(member)):
+                found[name] = member
+    return dict(sorted(found.items()))
+
+
+MEASURES = _catalogue()
+_BY_PLAIN_NAME = {_plain(name): family for name, family in MEASURES.items()}

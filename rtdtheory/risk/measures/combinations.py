@@ -3,17 +3,22 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.model.outcomes import normalised, read_distribution
-from rtdtheory.numerics.numbers import Array, read_number, show
-from rtdtheory.risk.base import RiskMeasure, Term, Traits, Vectorised, like
+from rtdtheory.numerics.numbers import Array, Number, NumberLike, read_number, show
+from rtdtheory.risk.base import MeasureLike, RiskMeasure, Vectorised, like
+from rtdtheory.risk.facts import Description, KappaSides, Term, Traits
+from rtdtheory.risk.kappa import sides
+
+_MOST_SHOWN = 4  # measures, in the text of a list with one for each state
 
 
-def read_measure(given: Any) -> RiskMeasure:
+def read_measure(given: object) -> RiskMeasure:
     """Return a measure, or the measure made of a list with one for each state."""
     if isinstance(given, RiskMeasure):
         return given
@@ -29,37 +34,81 @@ def read_measure(given: Any) -> RiskMeasure:
     )
 
 
+def leaves(measure: RiskMeasure) -> Iterator[tuple[RiskMeasure, int]]:
+    """Yield the measures that this one is made of, each with the product of the sample sizes around it."""
+    parts = measure.nested_measures()
+    if not parts:
+        yield measure, 1
+    for part, samples in parts:
+        for leaf, draws in leaves(part):
+            yield leaf, draws * samples
+
+
 @dataclass(frozen=True, repr=False)
 class PerState(Vectorised):
-    measures: tuple[RiskMeasure, ...]
+    """A list with one measure for each state."""
 
-    def _parts(self) -> list[tuple[RiskMeasure, int]]:
-        return [(measure, 1) for measure in self.measures]
+    measures: tuple[RiskMeasure, ...]
 
     @property
     def traits(self) -> Traits:
-        return Traits.shared(self.measures)._replace(anonymous=False)
+        return Traits.shared([measure.traits for measure in self.measures])._replace(anonymous=False)
+
+    def nested_measures(self) -> list[tuple[RiskMeasure, int]]:
+        return [(measure, 1) for measure in self.measures]
+
+    def measures_by_state(self) -> tuple[RiskMeasure, ...]:
+        return self.measures
+
+    def tied_state_count(self) -> int:
+        return len(self.measures)
+
+    def unsampled(self) -> RiskMeasure:
+        return PerState(tuple(measure.unsampled() for measure in self.measures))
 
     def for_state(self, state: int, following: Array, states: int) -> RiskMeasure:
         if len(self.measures) != states:
             raise InputError(f"There are {len(self.measures)} measures for {states} states. Give one for each state.")
         return self.measures[state].for_state(state, following, states)
 
-    def unsampled(self) -> RiskMeasure:
-        return PerState(tuple(measure.unsampled() for measure in self.measures))
-
     def for_outcomes(self, kept: Array, outcomes: int) -> RiskMeasure:
         raise InputError("This measure differs by state, so it has no value on a lone row. Use one state's measure.")
 
     def __repr__(self) -> str:
-        return "[" + ", ".join(map(repr, self.measures[:4])) + (", ...]" if len(self.measures) > 4 else "]")
+        shown = [repr(measure) for measure in self.measures[:_MOST_SHOWN]]
+        if len(self.measures) > _MOST_SHOWN:
+            shown.append("...")
+        return f"[{', '.join(shown)}]"
 
 
 @dataclass(frozen=True, repr=False)
 class Mixture(Vectorised):
-    """The weighted sum of measures, given as [(weight, measure), ...] with weights that sum to 1."""
+    """The weighted sum of measures.
 
-    parts: Any
+    Parameters
+    ----------
+    parts : list of (weight, measure)
+        The weights are at least 0, and sum to 1.
+
+    Notes
+    -----
+    Value: Σ weight·σ over `[(weight, measure), ...]`.
+
+    Envelope: the weighted sum of their envelopes.
+
+    Examples
+    --------
+    >>> rt.Mixture([(0.5, rt.Expectation()), (0.5, rt.WorstCase())]).value([0.5, 0.5], [0, 4])
+    3.0
+    """
+
+    parts: tuple[tuple[Number, RiskMeasure], ...]
+
+    expression_name = "mixture"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, parts: Iterable[tuple[NumberLike, MeasureLike]]) -> None: ...
 
     def __post_init__(self) -> None:
         try:
@@ -67,71 +116,103 @@ class Mixture(Vectorised):
         except (TypeError, ValueError):
             raise InputError("Mixture takes a list of pairs: [(weight, measure), ...].") from None
         parts = tuple((read_number(weight, "A mixture's weight"), read_measure(measure)) for weight, measure in pairs)
-        shares = normalised(read_distribution([weight for weight, _ in parts], "The list of weights"), exact=True)
         object.__setattr__(self, "parts", parts)
-        object.__setattr__(self, "_shares", tuple(shares))
+        self.weighted_summands()  # refuses weights that are not a distribution
 
-    @property
-    def _active(self) -> list[tuple[Fraction, RiskMeasure]]:
+    @cached_property
+    def _summands(self) -> list[tuple[Fraction, RiskMeasure]]:
         """The parts of positive weight, with rational weights that sum to exactly 1."""
-        return [(share, part) for share, (_, part) in zip(vars(self)["_shares"], self.parts, strict=True) if share]
+        weights = read_distribution([weight for weight, _ in self.parts], "The list of weights")
+        shares = normalised(weights, exact=True)
+        return [(share, measure) for share, (_, measure) in zip(shares, self.parts, strict=True) if share]
+
+    def weighted_summands(self) -> list[tuple[Fraction, RiskMeasure]]:
+        return self._summands
+
+    def nested_measures(self) -> list[tuple[RiskMeasure, int]]:
+        return [(measure, 1) for _, measure in self._summands]
 
     @property
     def traits(self) -> Traits:
-        return Traits.shared([measure for _, measure in self._active])
+        return Traits.shared([measure.traits for _, measure in self._summands])
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
-        return np.sum([like(p, share) * measure.batch_worst_cases(p, v) for share, measure in self._active], axis=0)
+        return np.sum([like(p, share) * measure.batch_worst_cases(p, v) for share, measure in self._summands], axis=0)
 
     def batch_values(self, p: Array, v: Array) -> Array:
-        return np.sum([like(p, share) * measure.batch_values(p, v) for share, measure in self._active], axis=0)
+        return np.sum([like(p, share) * measure.batch_values(p, v) for share, measure in self._summands], axis=0)
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         import cvxpy as cp
 
-        total, constraints = 0, []
-        for share, measure in self._active:
+        total = 0
+        constraints = []
+        for share, measure in self._summands:
             own = cp.Variable(len(p))
             total = total + own * like(p, share)
-            constraints += [own >= 0, cp.sum(own) == 1, *measure._envelope(own, p)]
+            constraints += [own >= 0, cp.sum(own) == 1, *measure.envelope_on_support(own, p)]
         return [mu == total, *constraints]
 
-    def _terms(self) -> list[Term] | None:
-        return self._join_terms(lambda part: part._terms())
+    def kappa_sides_at(self, p_min: Any) -> KappaSides | None:
+        import sympy
 
-    def _terms_at(self, p: Array) -> list[Term] | None:
-        return self._join_terms(lambda part: part._terms_at(p))
+        shares = [sympy.Rational(share) for share, _ in self._summands]
+        parts = []
+        for _, measure in self._summands:
+            if (own := measure.kappa_sides_at(p_min)) is None:
+                return None
+            parts.append(own)
+        return sides.combined(parts, lambda terms: sum(share * x for share, x in zip(shares, terms, strict=True)))
 
-    def _terms_on_draws(self, draws: int, outcomes: int) -> list[Term] | None:
-        return self._join_terms(lambda part: part._terms_on_draws(draws, outcomes))
+    def certificate_description(self) -> Description | None:
+        weights = [share for share, _ in self._summands]
+        parts = []
+        for _, measure in self._summands:
+            if (own := measure.certificate_description()) is None:
+                return None
+            parts.append(own)
+        return Description("mixture", weights=weights, parts=parts, chi_square=_chi_square_of_sum(weights, parts))
+
+    def loop_terms(self) -> list[Term] | None:
+        return self._join_terms(lambda part: part.loop_terms())
+
+    def loop_terms_on_row(self, p: Array) -> list[Term] | None:
+        return self._join_terms(lambda part: part.loop_terms_on_row(p))
+
+    def loop_terms_on_draws(self, draws: int, outcomes: int) -> list[Term] | None:
+        return self._join_terms(lambda part: part.loop_terms_on_draws(draws, outcomes))
 
     def _join_terms(self, describe: Callable[[RiskMeasure], list[Term] | None]) -> list[Term] | None:
         terms = []
-        for share, measure in self._active:
+        for share, measure in self._summands:
             if (own := describe(measure)) is None:
                 return None
             terms += [term._replace(weight=term.weight * float(share)) for term in own]
         return terms
 
-    def _parts(self) -> list[tuple[RiskMeasure, int]]:
-        return [(measure, 1) for _, measure in self._active]
-
-    def _map(self, change: Callable[[RiskMeasure], RiskMeasure]) -> "Mixture":
-        return Mixture([(share, change(measure)) for share, measure in self._active])
-
     def for_state(self, state: int, following: Array, states: int) -> RiskMeasure:
-        return self if self.traits.anonymous else self._map(lambda part: part.for_state(state, following, states))
+        if self.traits.anonymous:
+            return self
+        return Mixture([(share, part.for_state(state, following, states)) for share, part in self._summands])
 
     def for_outcomes(self, kept: Array, outcomes: int) -> RiskMeasure:
-        return self if self.traits.anonymous else self._map(lambda part: part.for_outcomes(kept, outcomes))
+        if self.traits.anonymous:
+            return self
+        return Mixture([(share, part.for_outcomes(kept, outcomes)) for share, part in self._summands])
 
     def __repr__(self) -> str:
-        return "Mixture([" + ", ".join(f"({show(weight)}, {measure!r})" for weight, measure in self.parts) + "])"
+        listed = ", ".join(f"({show(weight)}, {measure!r})" for weight, measure in self.parts)
+        return f"Mixture([{listed}])"
 
 
-def leaves(measure: RiskMeasure) -> Iterator[tuple[RiskMeasure, int]]:
-    """Yield the measures that this one is made of, each with the product of the sample sizes around it."""
-    if not (parts := measure._parts()):
-        yield measure, 1
-    for part, samples in parts:
-        yield from ((leaf, draws * samples) for leaf, draws in leaves(part))
+def _chi_square_of_sum(weights: list[Fraction], parts: list[Description]) -> Fraction | None:
+    """By Cauchy and Schwarz, over the parts that move p at all."""
+    moving_weight = Fraction(0)
+    mean_bound = Fraction(0)
+    for weight, part in zip(weights, parts, strict=True):
+        if part.chi_square is None:
+            return None
+        if part.chi_square > 0:
+            moving_weight += weight
+            mean_bound += weight * part.chi_square
+    return moving_weight * mean_bound

@@ -1,41 +1,78 @@
 """Mixtures of CVaR at several tails, and the worst of several such mixtures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from rtdtheory.errors import InputError
-from rtdtheory.numerics.numbers import Array, show
-from rtdtheory.risk.base import POLYHEDRAL, Term, Traits, Vectorised, like
+from rtdtheory.numerics.numbers import Array, Number, NumberLike, show
+from rtdtheory.risk.base import Vectorised, like
+from rtdtheory.risk.facts import POLYHEDRAL, Description, KappaSides, Term, Traits
+from rtdtheory.risk.kappa import sides
 from rtdtheory.risk.measures.combinations import Mixture
 from rtdtheory.risk.measures.distortions import CVaR
+
+WeightsAndTails: TypeAlias = Iterable[Sequence[NumberLike]] | Array
 
 
 @dataclass(frozen=True, repr=False)
 class Spectral(Vectorised):
-    """Σ weight·CVaR(tail), given as [(weight, tail), ...]. Every spectral measure with a step spectrum is one."""
+    """A weighted sum of CVaR at several tails. Every spectral measure with a step spectrum is one.
 
-    parts: Any
+    Parameters
+    ----------
+    parts : list of (weight, tail)
+        The weights are at least 0, and sum to 1.
+
+    Notes
+    -----
+    Value: Σ weight·CVaR(tail) over `[(weight, tail), ...]`.
+
+    Envelope: the weighted sum of CVaR's envelopes.
+
+    Examples
+    --------
+    >>> rt.Spectral([(0.5, 1), (0.5, 0.25)]).value([0.75, 0.25], [0, 4])
+    2.5
+    """
+
+    parts: tuple[tuple[Number, Number], ...]
+
+    expression_name = "spectral"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, parts: WeightsAndTails) -> None: ...
 
     def __post_init__(self) -> None:
         try:
             pairs = [(weight, tail) for weight, tail in self.parts]
         except (TypeError, ValueError):
             raise InputError("A spectral mixture is a list of pairs: [(weight, tail), ...].") from None
-        mixture = Mixture([(weight, CVaR(tail=tail)) for weight, tail in pairs])
-        object.__setattr__(self, "parts", tuple((weight, cvar.tail) for weight, cvar in mixture.parts))
+        cvars = [(weight, CVaR(tail=tail)) for weight, tail in pairs]
+        weights = [weight for weight, _ in Mixture(cvars).parts]
+        tails = [cvar.tail for _, cvar in cvars]
+        object.__setattr__(self, "parts", tuple(zip(weights, tails, strict=True)))
 
     @cached_property
     def _mixture(self) -> Mixture:
         return Mixture([(weight, CVaR(tail=tail)) for weight, tail in self.parts])
 
-    @property
-    def _steps(self) -> list[tuple[Any, Any]]:
-        """The pairs of positive weight, with weights that sum to exactly 1."""
-        return [(share, vars(cvar)["tail"]) for share, cvar in self._mixture._active]
+    def equivalent_measure(self) -> Mixture:
+        return self._mixture
+
+    def steps(self) -> list[tuple[Fraction, Number]]:
+        """Return the pairs (weight, tail) of positive weight, with weights that sum to exactly 1.
+
+        :meta private:
+        """
+        shares = [share for share, _ in self._mixture.weighted_summands()]
+        tails = [tail for weight, tail in self.parts if weight]
+        return list(zip(shares, tails, strict=True))
 
     @property
     def traits(self) -> Traits:
@@ -44,27 +81,45 @@ class Spectral(Vectorised):
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
         return self._mixture.batch_worst_cases(p, v)
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         return _hull_of_mixtures([self], mu, p)
 
-    def _terms(self) -> list[Term] | None:
-        return self._mixture._terms()
-
-    def _listed(self) -> str:
-        return "[" + ", ".join(f"({show(weight)}, {show(tail)})" for weight, tail in self.parts) + "]"
-
     def __repr__(self) -> str:
-        return f"Spectral({self._listed()})"
+        return f"Spectral({_listed(self)})"
 
 
 @dataclass(frozen=True, repr=False)
 class Kusuoka(Vectorised):
-    """The greatest of several spectral mixtures, each a `Spectral` or a list [(weight, tail), ...]."""
+    """The greatest of several spectral mixtures.
 
-    mixtures: Any
+    Parameters
+    ----------
+    mixtures : list
+        Each is a `Spectral`, or a list of (weight, tail).
+
+    Notes
+    -----
+    Value: the greatest of several spectral mixtures.
+
+    Envelope: the convex hull of their envelopes.
+
+    Examples
+    --------
+    >>> rt.Kusuoka([[(1, 0.5)], [(0.5, 1), (0.5, 0.25)]]).value([0.75, 0.25], [0, 4])
+    2.5
+    """
+
+    mixtures: tuple[Spectral, ...]
+
+    expression_name = "kusuoka"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, mixtures: Iterable[Spectral | WeightsAndTails]) -> None: ...
 
     def __post_init__(self) -> None:
-        if not isinstance(self.mixtures, Iterable) or not (listed := list(self.mixtures)):
+        listed = list(self.mixtures) if isinstance(self.mixtures, Iterable) else []
+        if not listed:
             raise InputError("Kusuoka takes a list of spectral mixtures: [[(weight, tail), ...], ...].")
         object.__setattr__(self, "mixtures", tuple(x if isinstance(x, Spectral) else Spectral(x) for x in listed))
 
@@ -74,31 +129,47 @@ class Kusuoka(Vectorised):
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
         candidates = np.array([mixture.batch_worst_cases(p, v) for mixture in self.mixtures])
-        return candidates[np.argmax((candidates * v).sum(axis=2), axis=0), np.arange(len(p))]
+        greatest = np.argmax((candidates * v).sum(axis=2), axis=0)
+        return candidates[greatest, np.arange(len(p))]
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         return _hull_of_mixtures(self.mixtures, mu, p)
 
-    def _terms(self) -> list[Term]:
-        steps = [mixture._steps for mixture in self.mixtures]
-        return [
-            Term(
-                "kusuoka", [float(x) for own in steps for n, step in enumerate(own, 1) for x in (*step, n == len(own))]
-            )
-        ]
+    def kappa_sides_at(self, p_min: Any) -> KappaSides:
+        from sympy import Max
+
+        parts: list[Any] = [mixture.kappa_sides_at(p_min) for mixture in self.mixtures]
+        return sides.combined(parts, lambda terms: Max(*terms))
+
+    def certificate_description(self) -> Description:
+        return Description("greatest", parts=[mixture.certificate_description() for mixture in self.mixtures])
+
+    def loop_terms(self) -> list[Term]:
+        numbers = []
+        for mixture in self.mixtures:
+            steps = mixture.steps()
+            for place, (weight, tail) in enumerate(steps, 1):
+                ends_mixture = place == len(steps)
+                numbers += [float(weight), float(tail), float(ends_mixture)]
+        return [Term("kusuoka", numbers)]
 
     def __repr__(self) -> str:
-        return "Kusuoka([" + ", ".join(mixture._listed() for mixture in self.mixtures) + "])"
+        return f"Kusuoka([{', '.join(map(_listed, self.mixtures))}])"
 
 
-def _hull_of_mixtures(mixtures: Any, mu: Any, p: Array) -> list[Any]:
+def _listed(mixture: Spectral) -> str:
+    return "[" + ", ".join(f"({show(weight)}, {show(tail)})" for weight, tail in mixture.parts) + "]"
+
+
+def _hull_of_mixtures(mixtures: Sequence[Spectral], mu: Any, p: Array) -> list[Any]:
     """The convex hull of the mixtures' envelopes: each CVaR's density is scaled by its mixture's share."""
     import cvxpy as cp
 
-    shares, total = cp.Variable(len(mixtures)), 0
+    shares = cp.Variable(len(mixtures))
+    total = 0
     constraints = [shares >= 0]
     for index, mixture in enumerate(mixtures):
-        for weight, tail in mixture._steps:
+        for weight, tail in mixture.steps():
             density = cp.Variable(len(p))
             total = total + density * like(p, weight)
             constraints += [density >= 0, density * like(p, tail) <= shares[index], p @ density == shares[index]]

@@ -1,25 +1,26 @@
 """Search for a counterexample to the axioms in a user's measure. Finding none is evidence, not proof."""
 
 import itertools
-from collections.abc import Callable, Iterator
-from fractions import Fraction
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtdtheory.errors import AxiomError, InputError
-from rtdtheory.numerics.numbers import Array, as_floats, as_fractions
-from rtdtheory.risk import callbacks
+from rtdtheory.numerics.numbers import Array, as_floats
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.measures.combinations import leaves
 from rtdtheory.risk.rows import RiskRows
-from rtdtheory.risk.user.user_distortion import UserDistortion
-from rtdtheory.risk.user.user_envelope import UserEnvelope
-from rtdtheory.risk.user.user_function import UserFunction
 
 # A breach counts if it is above this share of the costs: the first when it is confirmed without rounding,
 # the second when the function insists on floats, and may hide a numerical solver.
-_CONFIRMED, _UNCONFIRMED = 1e-12, 1e-7
+_CONFIRMED = 1e-12
+_UNCONFIRMED = 1e-7
+_CASES_BY_SCALE = ((1, 12), (1000, 3), (0.001, 3), (10**6, 3), (10**9, 1))  # how many costs of each size to try
+_LONG_ROW = 50  # outcomes; such a row gets one case of each size
+_COMPARISONS = 8  # of a measure with the one that it claims to equal, on each row
+# The rows that are always tried, in proportion.
 _ROWS = (
     [1, 1],
     [1, 3],
@@ -49,45 +50,77 @@ def require_coherent(rows: RiskRows, *, support: bool = False) -> None:
     The package leaves out impossible outcomes before it calls a measure, so what a function makes of
     them changes no result. With `support`, that is tested too: absolute continuity.
     """
-    for block in [] if rows.risk.traits.coherent else rows.blocks:
+    if rows.risk.traits.coherent:
+        return
+    for block in rows.blocks:
+        first_and_rarest = np.unique([0, np.argmin(block.p.min(axis=1))])
+        own_rows = as_floats(block.p[first_and_rarest])
         for measure, _ in leaves(block.measure):
             if measure.traits.coherent:
                 continue
-            passed = vars(measure).setdefault("_axioms_passed", set())
-            own = as_floats(block.p[np.unique([0, np.argmin(block.p.min(axis=1))])])
-            for name, test in _tests(measure, own, support):
-                if name not in passed:
+            for name, test in _tests(measure, own_rows, support):
+                if name not in measure.passed_axiom_tests:
                     with np.errstate(all="ignore"):
                         test()
-                    passed.add(name)
+                    measure.passed_axiom_tests.add(name)
 
 
-def _tests(measure: RiskMeasure, own: Array, support: bool) -> Iterator[tuple[Any, Callable[[], None]]]:
-    if isinstance(measure, UserDistortion):
-        yield "shape", lambda: _require_concave(measure)
+def _tests(measure: RiskMeasure, own_rows: Array, support: bool) -> Iterator[tuple[Hashable, Callable[[], None]]]:
+    if (own_test := measure.own_axiom_test()) is not None:
+        yield "own test", own_test
         return
+    by_construction = measure.meets_axioms_by_construction()
+    axioms = [] if by_construction else list(_AXIOMS)
+    if measure.traits.law_invariant:
+        axioms.append("law invariance")
+
+    def test_on(rows: list[Array]) -> None:
+        _require_equivalent(measure, rows)
+        _search(measure, axioms, rows)
+
     fixed = [np.array(weights) / sum(weights) for weights in _ROWS]
-    # An envelope's support function meets the four axioms whatever the constraints are.
-    axioms = [] if isinstance(measure, UserEnvelope) else list(_AXIOMS)
-    axioms += ["law invariance"] * measure.traits.law_invariant
-    yield "small rows", lambda: _search(measure, axioms, fixed)
-    for p in own if own.shape[1] > 1 else []:
-        yield tuple(p), lambda p=p: _search(measure, axioms, [p])  # type: ignore[misc]
-    if support and not isinstance(measure, UserEnvelope):
-        yield "support", lambda: _search(measure, ["absolute continuity"], fixed)
+    yield "small rows", partial(test_on, fixed)
+    if own_rows.shape[1] > 1:
+        for p in own_rows:
+            yield tuple(p), partial(test_on, [p])
+    if support and not by_construction:
+        yield "support", partial(_search, measure, ["absolute continuity"], fixed)
+
+
+def _require_equivalent(measure: RiskMeasure, rows: list[Array]) -> None:
+    """TD and certificates use the measure that this one claims to equal, so a false claim would mislead them."""
+    equal = measure.equivalent_measure()
+    if equal is None:
+        return
+    rng = np.random.default_rng(0)
+    for p in rows:
+        for v, _ in itertools.islice(_cost_pairs(len(p), rng, simple=True), _COMPARISONS):
+            try:
+                own = measure.float_value(p, v)
+            except InputError:  # as in `_test`
+                continue
+            other = equal.float_value(p, v)
+            if abs(own - other) > _UNCONFIRMED * abs(v).max():
+                raise InputError(
+                    f"{measure} is said to equal {equal}, but at p={_list(p)}, v={_list(v)} their values are "
+                    f"{own:.14g} and {other:.14g}. Correct its worst_case, or its equivalent_measure or estimator."
+                )
 
 
 def _search(measure: RiskMeasure, axioms: list[str], rows: list[Array]) -> None:
     """Try the smallest cases first, so that a counterexample is easy to read."""
     rng = np.random.default_rng(0)
-    for scale, cases in ((1, 12), (1000, 3), (0.001, 3), (10**6, 3), (10**9, 1)):
+    claims = _AXIOMS | _OTHERS
+    for scale, cases in _CASES_BY_SCALE:
         for p, axiom in itertools.product(rows, axioms):
-            for v, w in itertools.islice(_cost_pairs(len(p), rng, simple=scale == 1), cases if len(p) < 50 else 1):
-                _test(measure, axiom, (_AXIOMS | _OTHERS)[axiom](p, v * scale, w * scale))
+            pairs = _cost_pairs(len(p), rng, simple=scale == 1)
+            for v, w in itertools.islice(pairs, cases if len(p) < _LONG_ROW else 1):
+                _test(measure, axiom, claims[axiom](p, v * scale, w * scale))
 
 
 def _cost_pairs(size: int, rng: np.random.Generator, *, simple: bool) -> Iterator[tuple[Array, Array]]:
-    first, last = np.eye(1, size)[0], np.eye(1, size, size - 1)[0]
+    first = _unit(size, 0)
+    last = _unit(size, size - 1)
     if simple:
         yield from ((first, last), (last, first), (-first, first), (-last, last))
     else:
@@ -96,8 +129,12 @@ def _cost_pairs(size: int, rng: np.random.Generator, *, simple: bool) -> Iterato
         yield rng.integers(-4, 5, size) * 1.0, rng.integers(-4, 5, size) * 1.0
 
 
+def _unit(size: int, place: int) -> Array:
+    return np.eye(1, size, place)[0]
+
+
 def _one_cost_rises(p: Array, v: Array, w: Array) -> _Claim:
-    higher = v + np.eye(1, len(v), int(np.argmax(w)))[0] * (abs(w).max() or 1)
+    higher = v + _unit(len(v), int(np.argmax(w))) * (abs(w).max() or 1)
     return _Claim([(1, p, v), (-1, p, higher)], 0, False, "{0}, but the higher costs have {1}")
 
 
@@ -113,17 +150,26 @@ def _impossible_outcome(p: Array, v: Array, w: Array) -> _Claim:
 
 
 def _split_outcome(p: Array, v: Array, w: Array) -> _Claim:
-    terms = [(1, np.append(p[:0:-1], [p[0] / 2] * 2), np.append(v[:0:-1], [v[0]] * 2)), (-1, p, v)]
+    """Reverse the outcomes, and split the first in two."""
+    split_p = np.append(p[:0:-1], [p[0] / 2] * 2)
+    split_v = np.append(v[:0:-1], [v[0]] * 2)
+    terms = [(1, split_p, split_v), (-1, p, v)]
     return _Claim(terms, 0, True, "{0} differs from {1}, though the cost has the same distribution")
+
+
+def _doubling(p: Array, v: Array, w: Array) -> _Claim:
+    return _Claim([(1, p, 2 * v), (-2, p, v)], 0, True, "{0} is not twice {1}")
+
+
+def _midpoint(p: Array, v: Array, w: Array) -> _Claim:
+    return _Claim([(2, p, (v + w) / 2), (-1, p, v), (-1, p, w)], 0, False, "{0} is above the mean of {1} and {2}")
 
 
 _AXIOMS: dict[str, Callable[[Array, Array, Array], _Claim]] = {
     "monotonicity": _one_cost_rises,
     "translation": _shift,
-    "homogeneity": lambda p, v, w: _Claim([(1, p, 2 * v), (-2, p, v)], 0, True, "{0} is not twice {1}"),
-    "convexity": lambda p, v, w: _Claim(
-        [(2, p, (v + w) / 2), (-1, p, v), (-1, p, w)], 0, False, "{0} is above the mean of {1} and {2}"
-    ),
+    "homogeneity": _doubling,
+    "convexity": _midpoint,
 }
 _OTHERS = {"absolute continuity": _impossible_outcome, "law invariance": _split_outcome}
 
@@ -136,8 +182,12 @@ def _test(measure: RiskMeasure, axiom: str, claim: _Claim) -> None:
     size = max(abs(v).max() for _, _, v in claim.terms)
     if _breach(claim, values) <= _CONFIRMED * size:
         return
-    precise = _without_rounding(measure, claim)
-    if _breach(claim, precise or values) > (_CONFIRMED if precise else _UNCONFIRMED) * size:
+    precise = [measure.value_without_rounding(p, v) for _, p, v in claim.terms]
+    if None in precise:
+        is_broken = _breach(claim, values) > _UNCONFIRMED * size
+    else:
+        is_broken = _breach(claim, precise) > _CONFIRMED * size
+    if is_broken:
         shown = [
             f"σ(p={_list(p)}, v={_list(v)}) = {float(x):.14g}" for (_, p, v), x in zip(claim.terms, values, strict=True)
         ]
@@ -145,48 +195,10 @@ def _test(measure: RiskMeasure, axiom: str, claim: _Claim) -> None:
 
 
 def _breach(claim: _Claim, values: list[Any]) -> float:
-    excess = (
-        float(sum(weight * value for (weight, _, _), value in zip(claim.terms, values, strict=True))) - claim.constant
-    )
+    total = sum(weight * value for (weight, _, _), value in zip(claim.terms, values, strict=True))
+    excess = float(total) - claim.constant
     return abs(excess) if claim.equality else excess
 
 
-def _without_rounding(measure: RiskMeasure, claim: _Claim) -> list[Fraction] | None:
-    if not isinstance(measure, UserFunction):
-        return None
-    found = [
-        callbacks.call_precisely(measure.function, as_fractions(p) / as_fractions(p).sum(), v)
-        for _, p, v in claim.terms
-    ]
-    return [outcome[0].item() for outcome in found if outcome] if all(found) else None
-
-
 def _list(vector: Array) -> str:
-    return "[" + ", ".join(f"{x + 0.0:.12g}" for x in vector) + "]"
-
-
-def _require_concave(measure: UserDistortion) -> None:
-    """Test g on ever finer grids, and near both ends. Its measure is convex if and only if g is concave."""
-    ends = [Fraction(1, 2**power) for power in range(40, 1, -1)]
-    grids = [[Fraction(k, size) for k in range(1, size)] for size in (2, 4, 10, 64)] + [
-        [*ends, *(1 - u for u in ends[::-1])]
-    ]
-    for grid in grids:
-        known = [measure._from_lighter_side(u, False) for u in grid]
-        _require_shape(measure, [0, *grid, 1], [0, *(g for g, _ in known), 1], [0, *(e or 0 for _, e in known), 0])
-    fine = np.arange(1, 2048) / 2048
-    _require_shape(measure, [0, *fine, 1], [0, *measure._upper(fine), 1], [1e-12] * 2049)
-
-
-def _require_shape(measure: UserDistortion, u: list[Any], g: list[Any], error: list[float]) -> None:
-    for k in range(1, len(u)):
-        if g[k - 1] - g[k] > error[k - 1] + error[k] + 1e-14:
-            pair = [f"g({float(u[n]):.14g}) = {float(g[n]):.14g}" for n in (k - 1, k)]
-            raise AxiomError(measure, "monotonicity", f"{pair[0]} is above {pair[1]}, and a distortion must rise")
-    for k in range(1, len(u) - 1):
-        chord = g[k - 1] + (g[k + 1] - g[k - 1]) * (u[k] - u[k - 1]) / (u[k + 1] - u[k - 1])
-        if chord - g[k] > sum(error[k - 1 : k + 2]) + 1e-12 * min(u[k], 1) + 1e-15 * g[k]:
-            trio = [f"g({float(u[n]):.14g}) = {float(g[n]):.14g}" for n in (k, k - 1, k + 1)]
-            raise AxiomError(
-                measure, "convexity", "{} is below the chord from {} to {}, so g is not concave".format(*trio)
-            )
+    return "[" + ", ".join(f"{x + 0.0:.12g}" for x in vector) + "]"  # the sum turns −0.0 into 0.0

@@ -5,31 +5,66 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtdtheory.errors import InputError, TooLargeError
+from rtdtheory.errors import AxiomError, InputError, TooLargeError
 from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fraction, is_exact
 from rtdtheory.numerics.precise import Precise, current_watch
 from rtdtheory.risk import callbacks
-from rtdtheory.risk.base import RiskMeasure, Term, Traits
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.facts import Term, Traits
 from rtdtheory.risk.measures.distortions import Distortion
 
 _RARE = 1e-5  # below this, cancellation in the user's formula may cost more than 1e-11 of g(u)/u
 _MAX_ENVELOPE_OUTCOMES = 10
+_MAX_COMPILED_OUTCOMES = 12  # the loop gets a weight for each set of them
+_MOST_KEPT = 100_000  # values of g
+_ROUNDING = 1e-12  # to allow for in a float value of g
+
+# For a function that insists on floats, g(u)/u at a tiny u is read off a parabola through safer points.
+_PARABOLA_BELOW = 2**-22
+_SAFE_POINTS = 2.0 ** -np.arange(16, 19)
+_CHECK_POINTS = 2.0 ** -np.arange(19, 50)
+_PARABOLA_MISS = 1e-9  # relative, at the check points
+_PARABOLA_ERROR = 1e-8
+_USELESS_ERROR = 1e-4  # a slope with more is bounded by that at the point below, whose noise is 8ε/u
+_LAST_SAFE_POINT = 2**-38
+_LAST_SAFE_NOISE = 5e-4
+
+
+class _Weight(NamedTuple):
+    """A value of g, or of 1 − g(1 − u)."""
+
+    value: Fraction
+    error: float | None  # None if it is exact
 
 
 def from_distortion(distortion: Callable[[Any], Any]) -> RiskMeasure:
-    """Return the measure that gives the worst outcomes of total probability u the weight g(u).
+    """Make the measure that gives the worst outcomes of total probability u the weight g(u).
 
-    g is concave and rises from g(0) = 0 to g(1) = 1. CVaR is `lambda u: min(u / tail, 1)`.
+    Parameters
+    ----------
+    distortion : function of u
+        g. It is concave, and rises from g(0) = 0 to g(1) = 1. CVaR is ``lambda u: min(u / tail, 1)``.
+
+    Returns
+    -------
+    RiskMeasure
+
+    Examples
+    --------
+    >>> rt.from_distortion(lambda u: u * (2 - u)).value([0.75, 0.25], [0, 4])
+    1.75
     """
     return UserDistortion(callbacks.require_callable(distortion, "from_distortion", ["u"], "min(2 * u, 1)"))
 
 
 @dataclass(frozen=True, repr=False)
 class UserDistortion(Distortion):
+    """The measure that `from_distortion` returns."""
+
     function: Callable[[Any], Any]
 
     def __post_init__(self) -> None:
@@ -40,7 +75,7 @@ class UserDistortion(Distortion):
             except InputError:  # a formula such as u·log(u) may have only a limit at an end
                 self.at(0.5)
                 continue
-            if abs(value - end) > 1e-12:
+            if abs(value - end) > _ROUNDING:
                 raise InputError(f"{self} has g({end:g}) = {value:g}. A distortion rises from g(0) = 0 to g(1) = 1.")
 
     def __repr__(self) -> str:
@@ -48,7 +83,7 @@ class UserDistortion(Distortion):
 
     @property
     def traits(self) -> Traits:
-        return Traits(law_invariant=True, distortion=True, has_envelope=True, polyhedral=True)
+        return Traits(law_invariant=True, distortion=True, has_envelope=True)
 
     def at(self, u: float) -> float:
         return callbacks.number(self, self.function, np.float64(u))
@@ -62,8 +97,10 @@ class UserDistortion(Distortion):
             return False
 
     def _on_floats(self, u: Array) -> Array:
-        if self._takes_arrays and np.isfinite(values := as_floats(callbacks.call(self, self.function, u))).all():
-            return values.copy()
+        if self._takes_arrays:
+            values = as_floats(callbacks.call(self, self.function, u))
+            if np.isfinite(values).all():
+                return values.copy()
         return np.array([self.at(x) for x in u.tolist()])
 
     def _upper(self, u: Array) -> Array:
@@ -76,9 +113,10 @@ class UserDistortion(Distortion):
         if is_exact(u):
             exact = [self._stretched(callbacks.number(self, self.function, x)) for x in (1 - u if lower else u)]
             return np.array([1 - value if lower else value for value in exact], dtype=object)
-        values, common = np.zeros(len(u)), u >= _RARE
+        values = np.zeros(len(u))
+        common = u >= _RARE
         values[common] = 1 - self._on_floats(1 - u[common]) if lower else self._on_floats(u[common])
-        values[~common] = [float(self._carefully(as_fraction(x), lower)[0]) for x in u[~common].tolist()]
+        values[~common] = [float(self._carefully(as_fraction(x), lower).value) for x in u[~common].tolist()]
         return values
 
     @cached_property
@@ -91,21 +129,25 @@ class UserDistortion(Distortion):
         return (value - self._ends[0]) / (self._ends[1] - self._ends[0])
 
     @cached_property
-    def _known(self) -> dict[tuple[Fraction, bool], tuple[Fraction, float | None]]:
+    def _known(self) -> dict[tuple[Fraction, bool], _Weight]:
         return {}
 
-    def _carefully(self, u: Fraction, lower: bool) -> tuple[Fraction, float | None]:
-        """Return g(u), or 1 − g(1 − u), free of cancellation; and its error, which is None if it is exact."""
+    def _carefully(self, u: Fraction, lower: bool) -> _Weight:
+        """Return g(u), or 1 − g(1 − u), free of cancellation."""
         if (u, lower) not in self._known:
-            if len(self._known) > 100_000:
+            if len(self._known) > _MOST_KEPT:
                 self._known.clear()
-            if (outcome := callbacks.call_precisely(self.function, 1 - u if lower else u)) is not None:
-                value = self._stretched(outcome[0].item())
-                self._known[u, lower] = 1 - value if lower else value, None if outcome[1].exact else 0.0
-            else:
-                slope, error = self._chord(float(u), lower)
-                self._known[u, lower] = u * Fraction(slope), float(u) * error
+            self._known[u, lower] = self._compute_carefully(u, lower)
         return self._known[u, lower]
+
+    def _compute_carefully(self, u: Fraction, lower: bool) -> _Weight:
+        outcome = callbacks.call_precisely(self.function, 1 - u if lower else u)
+        if outcome is None:
+            slope, error = self._chord(float(u), lower)
+            return _Weight(u * Fraction(slope), float(u) * error)
+        result, watch = outcome
+        value = self._stretched(result.item())
+        return _Weight(1 - value if lower else value, None if watch.exact else 0.0)
 
     def _chord(self, u: float, lower: bool) -> tuple[float, float]:
         """Return the slope of the chord from 0 to u, and its error, for a function that insists on floats.
@@ -117,34 +159,39 @@ class UserDistortion(Distortion):
         def slope(h: float) -> float:
             return (1 - self.at(1 - h)) / (1 - (1 - h)) if lower else self.at(h) / h
 
+        def noise(h: float) -> float:
+            return 8 * EPSILON / h
+
         reachable = max(u, EPSILON) if lower else u
-        plain = slope(reachable), 8 * EPSILON / reachable
-        if u >= 2**-22:
+        plain = slope(reachable), noise(reachable)
+        if u >= _PARABOLA_BELOW:
             return plain
-        safe, smaller = (
-            2.0 ** -np.arange(16, 19),
-            [h for h in (*2.0 ** -np.arange(19, 50), reachable) if h >= reachable],
-        )
-        parabola = np.polynomial.Polynomial.fit(safe, [slope(h) for h in safe], 2)
-        if all(abs(parabola(h) - slope(h)) <= 8 * EPSILON / h + 1e-9 * abs(slope(h)) for h in smaller):
-            return max(float(parabola(u)), 0), 1e-8 * max(1, abs(float(parabola(u))))
-        if lower and plain[1] > 1e-4:  # the slope only falls towards 0, so a safer one bounds it from above
-            return min(plain, (slope(2**-38) / 2, slope(2**-38) / 2 + 5e-4), key=lambda pair: pair[1])
+        smaller = [h for h in (*_CHECK_POINTS, reachable) if h >= reachable]
+        parabola = np.polynomial.Polynomial.fit(_SAFE_POINTS, [slope(h) for h in _SAFE_POINTS], 2)
+        if all(abs(parabola(h) - slope(h)) <= noise(h) + _PARABOLA_MISS * abs(slope(h)) for h in smaller):
+            fitted = float(parabola(u))
+            return max(fitted, 0), _PARABOLA_ERROR * max(1, abs(fitted))
+        if lower and noise(reachable) > _USELESS_ERROR:
+            # The slope only falls towards 0, so a safer one bounds it from above.
+            half = slope(_LAST_SAFE_POINT) / 2
+            if half + _LAST_SAFE_NOISE < noise(reachable):
+                return half, half + _LAST_SAFE_NOISE
         return plain
 
     def indicator_values(self, p: Array, v: Array) -> tuple[Array, Array]:
-        chances, signs = p[np.arange(len(p)), abs(v).argmax(axis=1)], v.sum(axis=1)
+        chances = p[np.arange(len(p)), abs(v).argmax(axis=1)]
+        signs = v.sum(axis=1)
         found = [self._from_lighter_side(as_fraction(u), sign < 0) for u, sign in zip(chances, signs, strict=True)]
-        values = signs * np.array([float(value) for value, _ in found])
-        return values, np.array([error or 0.0 for _, error in found]) + 4 * EPSILON * abs(values)
+        values = signs * np.array([float(weight.value) for weight in found])
+        return values, np.array([weight.error or 0.0 for weight in found]) + 4 * EPSILON * abs(values)
 
-    def _from_lighter_side(self, u: Fraction, lower: bool) -> tuple[Fraction, float | None]:
+    def _from_lighter_side(self, u: Fraction, lower: bool) -> _Weight:
         if 2 * u <= 1:
             return self._carefully(u, lower)
-        value, error = self._carefully(1 - u, not lower)
-        return 1 - value, error
+        rest = self._carefully(1 - u, not lower)
+        return _Weight(1 - rest.value, rest.error)
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         """No set S of outcomes gets more than g(p(S))."""
         if len(p) > _MAX_ENVELOPE_OUTCOMES:
             raise TooLargeError(
@@ -159,16 +206,54 @@ class UserDistortion(Distortion):
         if (watch := current_watch()) is not None:
             watch.irrational |= any(error is not None for _, error in found)
             watch.error += max(error or 0.0 for _, error in found)
-        members = np.array([np.isin(range(len(p)), subset) for subset in subsets]) * 1.0
+        members = np.array([np.isin(range(len(p)), subset) for subset in subsets], dtype=float)
         limits = np.array([Precise(limit) for limit, _ in found], dtype=object)
         return [members @ mu <= (limits if is_exact(p) else as_floats(limits))]
 
-    def _terms_at(self, p: Array) -> list[Term] | None:
+    def loop_terms_on_row(self, p: Array) -> list[Term] | None:
         """On one row, g is needed only at the masses of the 2^k sets of outcomes."""
-        if len(p) > 12:
+        if len(p) > _MAX_COMPILED_OUTCOMES:
             return None
-        masses = (np.arange(1, 2 ** len(p) - 1)[:, None] >> np.arange(len(p)) & 1) @ p
+        sets = np.arange(1, 2 ** len(p) - 1)  # bit j says whether outcome j is a member
+        masses = (sets[:, None] >> np.arange(len(p)) & 1) @ p
         inside = masses < 1
         weights = np.ones(len(masses))
         weights[inside] = self._upper(masses[inside])
         return [Term("sets", [0, *weights])]
+
+    def loop_terms_on_draws(self, draws: int, outcomes: int) -> None:
+        """Alone, a sampled distortion needs only weights for the ranks. In a mixture, its vertices are too many."""
+        return None
+
+    def own_axiom_test(self) -> Callable[[], None]:
+        return self._require_concave
+
+    def _require_concave(self) -> None:
+        """Test g on ever finer grids, and near both ends. Its measure is convex if and only if g is concave."""
+        grids = [[Fraction(k, size) for k in range(1, size)] for size in (2, 4, 10, 64)]
+        near_zero = [Fraction(1, 2**power) for power in range(40, 1, -1)]
+        grids.append(near_zero + [1 - u for u in reversed(near_zero)])
+        for grid in grids:
+            known = [self._from_lighter_side(u, False) for u in grid]
+            values = [weight.value for weight in known]
+            errors = [weight.error or 0 for weight in known]
+            self._require_shape([0, *grid, 1], [0, *values, 1], [0, *errors, 0])
+        fine = np.linspace(0, 1, 2049)
+        self._require_shape(list(fine), [0, *self._upper(fine[1:-1]), 1], [_ROUNDING] * len(fine))
+
+    def _require_shape(self, u: list[Any], g: list[Any], error: list[float]) -> None:
+        """The slack beyond each point's own error is for rounded constants in the user's formula."""
+
+        def shown(k: int) -> str:
+            return f"g({float(u[k]):.14g}) = {float(g[k]):.14g}"
+
+        for k in range(1, len(u)):
+            if g[k - 1] - g[k] > error[k - 1] + error[k] + 1e-14:
+                raise AxiomError(
+                    self, "monotonicity", f"{shown(k - 1)} is above {shown(k)}, and a distortion must rise"
+                )
+        for k in range(1, len(u) - 1):
+            chord = g[k - 1] + (g[k + 1] - g[k - 1]) * (u[k] - u[k - 1]) / (u[k + 1] - u[k - 1])
+            if chord - g[k] > sum(error[k - 1 : k + 2]) + _ROUNDING * min(u[k], 1) + 1e-15 * g[k]:
+                breach = f"{shown(k)} is below the chord from {shown(k - 1)} to {shown(k + 1)}, so g is not concave"
+                raise AxiomError(self, "convexity", breach)

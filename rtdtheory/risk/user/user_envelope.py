@@ -1,35 +1,52 @@
 """`from_envelope`: a measure from cvxpy constraints on μ."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rtdtheory.errors import InputError, SolverError
+from rtdtheory.errors import SolverError
 from rtdtheory.numerics.numbers import Array, as_floats, is_exact
-from rtdtheory.risk import callbacks
-from rtdtheory.risk.base import RiskMeasure, Traits
-from rtdtheory.risk.envelope import Envelope, Maximum
-from rtdtheory.risk.user.user_terms import Listable
+from rtdtheory.risk import callbacks, vertex_terms
+from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.envelope import Envelope
+from rtdtheory.risk.facts import Traits
+from rtdtheory.risk.user.kept_vertices import KeepsVertices
 
 _KEPT = 2000  # envelopes, each with its solver ready
 _WORST_ERROR = 1e-6  # of the spread of the costs
 
 
 def from_envelope(constraints: Callable[[Any, Any], Any], *, law_invariant: bool = False) -> RiskMeasure:
-    """Return the worst mean over the μ that meet `constraints(mu, p)`, a list of convex cvxpy constraints.
+    """Make a measure from its envelope: the worst mean over the μ that meet some constraints.
 
-    It is implied that μ is a probability vector on the support of p. Extra variables are allowed.
-    `law_invariant` is as in `from_function`.
+    Parameters
+    ----------
+    constraints : function of (mu, p)
+        Returns a list of convex cvxpy constraints, which may have extra variables. `p` is a NumPy array. It is implied
+        that μ is a probability vector on the support of p.
+    law_invariant : bool, default False
+        As in `from_function`.
+
+    Returns
+    -------
+    RiskMeasure
+
+    Examples
+    --------
+    >>> rt.from_envelope(lambda mu, p: [mu <= 2 * p]).value(["3/4", "1/4"], [0, 1])
+    Fraction(1, 2)
     """
     function = callbacks.require_callable(constraints, "from_envelope", ["mu", "p"], "[mu <= 2 * p]")
     return UserEnvelope(function, law_invariant)
 
 
 @dataclass(frozen=True, repr=False)
-class UserEnvelope(Listable):
+class UserEnvelope(KeepsVertices):
+    """The measure that `from_envelope` returns."""
+
     function: Callable[[Any, Any], Any]
     law_invariant: bool
 
@@ -41,49 +58,42 @@ class UserEnvelope(Listable):
 
     @property
     def traits(self) -> Traits:
-        return Traits(law_invariant=self.law_invariant, has_envelope=True, polyhedral=True, solver_free=False)
+        return Traits(law_invariant=self.law_invariant, has_envelope=True, solver_free=False)
 
-    def _envelope(self, mu: Any, p: Array) -> list[Any]:
-        from cvxpy.constraints.constraint import Constraint
+    def meets_axioms_by_construction(self) -> bool:
+        return True  # as the support function of any set of probability vectors does
 
-        given = callbacks.call(self, self.function, mu, p)
-        listed = list(given) if isinstance(given, Iterable) else [given]
-        for constraint in listed:
-            if not isinstance(constraint, Constraint):
-                raise InputError(f"{self} returned {constraint!r:.60}. It must return a list of cvxpy constraints.")
-            whole = any(v.attributes["boolean"] or v.attributes["integer"] for v in constraint.variables())
-            if whole or not constraint.is_dcp():
-                raise InputError(
-                    f"{self} has a constraint that cvxpy cannot see is convex: {constraint!s:.80}. "
-                    "Write it as convex ≤ concave, or affine == affine, in continuous variables."
-                )
-        return listed
+    def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
+        return callbacks.constraints(self, self.function, mu, p)
 
     @cached_property
     def _envelopes(self) -> dict[tuple[Any, ...], Envelope]:
         return {}
 
     def _at(self, p: Array) -> Envelope:
-        if (key := (is_exact(p), *p.tolist())) not in self._envelopes:
+        key = (is_exact(p), *p.tolist())
+        if key not in self._envelopes:
             if len(self._envelopes) >= _KEPT:
                 self._envelopes.clear()
             self._envelopes[key] = Envelope(self, p.copy())
         return self._envelopes[key]
 
-    def _may_have_vertices(self, p: Array) -> bool:
-        return len(p) <= 2 or self._at(p).polyhedron is not None
+    def float_vertices(self, p: Array) -> Array | None:
+        if 2 < len(p) <= vertex_terms.MAX_OUTCOMES and self._at(p).polyhedron is None:
+            return None
+        return super().float_vertices(p)
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
         return np.array([self._worst_case(*row) for row in zip(p, v, strict=True)])
 
     def _worst_case(self, p: Array, v: Array) -> Array:
-        if len(p) == 1 or not np.ptp(v):
-            v = p * 0 + np.arange(len(p))  # any member will do
         if len(p) == 1:
             return p.copy()
+        if not np.ptp(v):
+            v = p * 0 + np.arange(len(p))  # any member will do
         if is_exact(p):
             return self._at(p).maximise_rationally(v, exact=True).mu
-        best: Maximum = self._at(p).maximise((v - v[np.argmax(p)]) / np.ptp(v))
+        best = self._at(p).maximise((v - v[np.argmax(p)]) / np.ptp(v))
         if best.error > _WORST_ERROR:
             raise SolverError(
                 f"The worst case of {self} at p = {p.tolist()!s:.80} may be off by {best.error:.1g} of the costs' "
@@ -93,6 +103,5 @@ class UserEnvelope(Listable):
 
     def indicator_values(self, p: Array, v: Array) -> tuple[Array, Array]:
         found = [self._at(chances).maximise(costs) for chances, costs in zip(p, v, strict=True)]
-        return (as_floats(np.array([best.mu for best in found])) * v).sum(axis=1), np.array(
-            [best.error for best in found]
-        )
+        mu = as_floats(np.array([best.mu for best in found]))
+        return (mu * v).sum(axis=1), np.array([best.error for best in found])
