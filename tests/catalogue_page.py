@@ -1,37 +1,13 @@
-"""Write docs/catalogue.md: `python -m tests.catalogue_page`. The formulas for κ come from the code."""
+"""Write docs/catalogue.md: `python -m tests.catalogue_page`. Its tables come from the measures' own classes."""
 
 import inspect
+import re
 from pathlib import Path
 
 import rtdtheory as rt
 from rtdtheory.risk.measures.by_name import MEASURES
 
 PAGE = Path(__file__).parent.parent / "docs" / "catalogue.md"
-DEFINITIONS = {
-    "expectation": ("m", "μ = p"),
-    "worst_case": ("max v", "any μ"),
-    "semideviation": (
-        "m + beta·‖(v − m)₊‖, in the norm of that order",
-        "μ = p(1 + h − E h), h ≥ 0, ‖h‖ ≤ beta in the dual norm",
-    ),
-    "mean_absolute_deviation": ("m + weight·E abs(v − m)", "that of semideviation with beta = 2·weight"),
-    "gini": (
-        "m + weight·E abs(v − v′)/2, for an independent copy v′",
-        "μ_j = p_j(1 + weight·Σ_i p_i(h_ji − h_ij)), 0 ≤ h ≤ 1",
-    ),
-    "cvar": ("the mean of the worst `tail` of the mass", "μ ≤ p/tail"),
-    "mean_cvar": ("(1 − weight)·m + weight·CVaR", "(1 − weight)p ≤ μ ≤ (1 − weight + weight/tail)p"),
-    "spectral": ("Σ weight·CVaR(tail) over `[(weight, tail), ...]`", "the weighted sum of CVaR's envelopes"),
-    "kusuoka": ("the greatest of several spectral mixtures", "the convex hull of their envelopes"),
-    "evar": ("min over t > 0 of (log E exp(tv) − log tail)/t", "KL(μ ‖ p) ≤ −log tail"),
-    "expectile": ("the e with level·E(v − e)₊ = (1 − level)·E(e − v)₊", "s(1 − level)p ≤ μ ≤ s·level·p for some s"),
-    "l1_ball": ("the worst mean over the envelope", "‖μ − p‖₁ ≤ radius"),
-    "l2_ball": ("the worst mean over the envelope", "‖μ − p‖₂ ≤ radius"),
-    "chi_square_ball": ("the worst mean over the envelope", "Σ(μ − p)²/p ≤ radius"),
-    "wasserstein_ball": ("the worst mean over the envelope", "moving p to μ takes a mean distance of at most radius"),
-    "mixture": ("Σ weight·σ over `[(weight, measure), ...]`", "the weighted sum of their envelopes"),
-    "sampled": ("σᴺ, the mean of the base measure on N draws", "the mean of the envelopes of all samples"),
-}
 TEXT = """# Catalogue
 
 <!-- Written by `python -m tests.catalogue_page`. Edit that file, not this one. -->
@@ -70,11 +46,19 @@ whose supremum is s(1/N). `rt.kappa_formula` builds all of these. `EVaR` has no 
 """
 
 
+def note(measure, label):
+    """Return the paragraph of the class's docstring that starts with this label."""
+    paragraph = re.search(rf"^{label}: (.*?)\.$", inspect.getdoc(measure), re.MULTILINE | re.DOTALL)
+    return " ".join(paragraph[1].split())
+
+
 def page():
-    definitions, formulas = [], []
+    definitions = []
     for name, measure in MEASURES.items():
         call = f"{measure.__name__}({', '.join(inspect.signature(measure).parameters)})"
-        definitions.append(" | ".join(["", f"`{call}`", f"`{name}`", *DEFINITIONS[name], ""]).strip())
+        definitions.append(f"| `{call}` | `{name}` | {note(measure, 'Value')} | {note(measure, 'Envelope')} |")
+
+    formulas = []
     listed = [(measure.__name__, measure, None) for measure in MEASURES.values()]
     listed += [("Semideviation(beta=1, order=2)", rt.Semideviation(beta=1, order=2), None)]
     listed += [(f"{family.__name__}, sampled", family, "N") for family in (rt.WorstCase, rt.Semideviation, rt.Gini)]

@@ -9,7 +9,7 @@ import numpy as np
 from rtdtheory.errors import InputError
 from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.projections import Region
-from rtdtheory.learning.steps import StepSizeLike, default_steps, read_schedule
+from rtdtheory.learning.steps import StepSizeLike, StepSizes, default_steps, read_schedule
 from rtdtheory.learning.trajectory import Trajectory
 from rtdtheory.numerics.numbers import (
     Array,
@@ -58,7 +58,7 @@ class Run(Result):
     history_steps: Array = field(repr=False)
     steps: int
     overflowed: bool
-    step_size: StepSizeLike
+    step_size: StepSizes | Any  # the default is a StepSizes, and callers rely on that
     compiled: bool
     notes: tuple[str, ...]
 

@@ -88,7 +88,7 @@ def streams(runs):
 
 
 def starts(case, runs):
-    return np.random.default_rng(2).normal(size=(runs, case._size))
+    return np.random.default_rng(2).normal(size=(runs, case.arrays().size))
 
 
 def assert_close(found, expected):
@@ -224,7 +224,7 @@ def test_a_slow_measure_with_too_many_samples_is_refused(monkeypatch):
         HeldPoint(Learner(case), np.zeros(STATES))
     monkeypatch.setattr(held_risks, "MOST_STORED_SAMPLES", 100)
     with pytest.raises(TooLargeError, match="fewer samples"):
-        HeldPoint(Learner(replace(case, risk=rt.Sampled(Curved(), 2))), np.zeros(STATES))
+        HeldPoint(Learner(replace(case, risk=rt.Sampled(Curved(), 3))), np.zeros(STATES))
 
 
 def test_held_runs_can_be_stopped():

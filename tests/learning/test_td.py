@@ -1,4 +1,4 @@
-import _thread
+import signal
 import threading
 import tracemalloc
 from dataclasses import replace
@@ -102,7 +102,7 @@ def test_memory_does_not_grow_with_the_steps():
 )
 def test_ctrl_c_ends_a_run_that_would_take_days(endless):
     rt.td(DEMO, steps=10)
-    threading.Timer(0.5, _thread.interrupt_main).start()
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         endless()
 

@@ -217,9 +217,10 @@ def kappa(
     )
 
 
-def kappa_sides(rows: RiskRows) -> tuple[Any, Any, float]:
+def kappa_sides(rows: RiskRows, *, check_axioms: bool = True) -> tuple[Any, Any, float]:
     """Return κ⁺, κ⁻ and the most that either may be too small by, by the direct route."""
-    require_coherent(rows)
+    if check_axioms:
+        require_coherent(rows)
     rational = _uses_rationals(rows)
     up, down = _sides(rows, DirectRoute(rational), rational)
     accuracy = 0.0 if rational else max(up.ceiling - up.value, down.ceiling - down.value)

@@ -100,19 +100,21 @@ def most_risk_averse(
         raise InputError("Give a measure such as CVaR(tail=1), or a function from a number to a measure and between=.")
     least, most = (float(read_number(end, "An end of between")) for end in between)
 
-    def kappa_if_allowed(value: float) -> float | None:
-        upward, downward, accuracy = kappa_sides(RiskRows(model, build(value), exact=False))
+    def kappa_if_allowed(value: float, *, check_axioms: bool = True) -> float | None:
+        rows = RiskRows(model, build(value), exact=False)
+        upward, downward, accuracy = kappa_sides(rows, check_axioms=check_axioms)
         kappa = max(upward, downward)
         return kappa if theorem_applies(alpha, kappa, accuracy, traces=traces) else None
 
     def is_allowed(value: float) -> bool:
-        return kappa_if_allowed(value) is not None
+        # A search for a breach of the axioms takes far longer than κ, so only the ends and the answer get one.
+        return kappa_if_allowed(value, check_axioms=False) is not None
 
-    if not is_allowed(least):
+    if kappa_if_allowed(least) is None:
         raise InputError(
             f"Even {build(least)} is too risk-averse for the theorems at discount {alpha}. Lower the discount."
         )
-    binding = not is_allowed(most)
+    binding = kappa_if_allowed(most) is None
     value = _last_allowed(is_allowed, least, most) if binding else most
     power = 1 if traces else 2
     return Limit(

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from typing import Any
 
 from rtdtheory.risk import measures
 from rtdtheory.risk.base import RiskMeasure
@@ -15,9 +16,11 @@ def own_name(family: type[RiskMeasure]) -> str | None:
 def family_named(name: str) -> type[RiskMeasure] | None:
     """Return the class of this name, whatever its letter case and underscores. The catalogue comes first."""
     wanted = _plain(name)
+    if not wanted:
+        return None
     if wanted in _BY_PLAIN_NAME:
         return _BY_PLAIN_NAME[wanted]
-    others = [family for family in _descendants(RiskMeasure) if (own := own_name(family)) and _plain(own) == wanted]
+    others = [family for family in _descendants(RiskMeasure) if _plain(own_name(family) or "") == wanted]
     return others[-1] if others else None  # a class that is defined again, as in a notebook, replaces the old one
 
 
@@ -25,8 +28,11 @@ def _plain(name: str) -> str:
     return name.lower().replace("_", "")
 
 
-def _descendants(family: type) -> list[type[RiskMeasure]]:
-    return [found for child in family.__subclasses__() for found in (child, *_descendants(child))]
+def _descendants(family: type[Any]) -> list[type[RiskMeasure]]:
+    found = []
+    for child in family.__subclasses__():
+        found += [child, *_descendants(child)]
+    return found
 
 
 def _catalogue() -> dict[str, type[RiskMeasure]]:

@@ -94,9 +94,8 @@ def test_solve_td_and_verify(risk, oracle):
         r = rt.solve(problem, exact=True).coefficients
         assert oracles.mean_direction(rows, expected, features, F(2, 5), F(4, 5), r) == [0, 0]
         np.testing.assert_allclose(rt.solve(problem).coefficients, r.astype(float), atol=1e-10)
-        if not isinstance(risk, Subclassed):
-            assert_loops_agree(problem, steps=50, tolerance=1e-8)
-    assert rt.verify(problem, relative_tolerance=0.2 if isinstance(risk, Subclassed) else 0.01).verdict == "converged"
+        assert_loops_agree(problem, steps=50, tolerance=1e-8)
+    assert rt.verify(problem, relative_tolerance=0.01).verdict == "converged"
 
 
 def test_the_route_is_named():
