@@ -134,44 +134,43 @@ def study(
 ) -> Study:
     """Compare optimistic TD(λ) under `risk` with the risk-neutral learner, on the same demands.
 
-        Parameters
-        ----------
-        fleet : Fleet or str
-            A fleet, or the name of a built-in one.
-        risk : Sampled
-            Of the risk-averse learner. By default the paper's, the semideviation from four draws.
-        discount : number
-        trace_decays : list of numbers
-        step_size : number, list of numbers or "sweep"
-            A constant. With a list, each learner gets its best, chosen on other demands. "sweep" is a list of nine,
+    Parameters
+    ----------
+    fleet : Fleet or str
+        A fleet, or the name of a built-in one.
+    risk : Sampled
+        Of the risk-averse learner. By default the paper's, the semideviation from four draws.
+    discount : number
+    trace_decays : list of numbers
+    step_size : number, list of numbers or "sweep"
+        A constant. With a list, each learner gets its best, chosen on other demands. "sweep" is a list of nine,
         from 1e-7 to 1e-3.
-        warm_start : bool
-            Whether learners start from one level that is about as large as their values will be, and not from r = 0.
-        stages, replications : int
-            The length and the number of the long runs.
-        trajectories : int, optional
-            The number of runs of 200 stages. By default, 207 for every 20 replications.
-        seed : int
-        executor : concurrent.futures.Executor, optional
-            By default, a process for each core. The results are the same on any.
-        out : path, optional
-            A folder in which each run is saved. The same call resumes from it.
-        progress : function, optional
-            It is called with the runs done and the runs planned.
+    warm_start : bool
+        Whether learners start from one level that is about as large as their values will be, and not from r = 0.
+    stages, replications : int
+        The length and the number of the long runs.
+    trajectories : int, optional
+        The number of runs of 200 stages. By default, 207 for every 20 replications.
+    seed : int
+    executor : concurrent.futures.Executor, optional
+        By default, a process for each core. The results are the same on any.
+    out : path, optional
+        A folder in which each run is saved. The same call resumes from it.
+    progress : function, optional
+        It is called with the runs done and the runs planned.
 
-        Returns
-        -------
-        Study
-            The comparisons with their intervals, a verdict on each of the paper's claims, and every run's row.
+    Returns
+    -------
+    Study
+        The comparisons with their intervals, a verdict on each of the paper's claims, and every run's row.
 
-        Examples
-        --------
-        >>> from collections.abc import Iterable
-    from concurrent.futures import ThreadPoolExecutor
-        >>> with ThreadPoolExecutor(1) as pool:
-        ...     found = rt.fleet.study("small", stages=20, replications=2, trajectories=2, executor=pool)
+    Examples
+    --------
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     found = rt.fleet.study("small", trace_decays=0, stages=20, replications=2, trajectories=2, executor=pool)
     >>> found.claims[0].says, found.claims[0].verdict
-        ('Risk-averse TD earns more in the long run.', 'unclear')
+    ('Risk-averse TD earns more in the long run.', 'unclear')
     """
     design = Design.read(
         fleet=instances.instance(fleet) if isinstance(fleet, str) else fleet,

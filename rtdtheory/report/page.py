@@ -100,8 +100,8 @@ def write_report(
     --------
     >>> problem = rt.Problem(rt.examples.random_chain(600, 4), rt.Expectation(), discount=0.5)
     >>> report = rt.write_report(problem, "report.html", budget=2**16)
-    >>> report.kappa, report.certification
-    (0.0, 'certified')
+    >>> report.path, report.kappa, report.conditions_hold
+    ('report.html', 0.0, True)
     """
     _require_place(path)
     states = require_problem(problem).chain.states
