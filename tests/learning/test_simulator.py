@@ -74,6 +74,7 @@ GROUND = abs(np.subtract.outer(range(4), range(4)))
     ],
     ids=["demo", "episodes", "wasserstein", "per state"],
 )
+@pytest.mark.slow
 def test_on_a_finite_chain_it_agrees_with_td(problem):
     """Both land at least three times closer to the fixed point than the risk-neutral one is."""
     options = {"steps": 20_000, "step_size": rt.StepSizes(initial=0.05, delay=500)}

@@ -9,13 +9,14 @@ import sympy
 
 import rtdtheory as rt
 from proofs_checks import oracles
-from tests.problems import PAPER, WITH_ORACLES, chain_of, each_measure
+from tests.problems import PAPER, WITH_ORACLES, chain_of
+from tests.risk.quick_cases import each_measure_few_sampled, slow_except
 
 P = [F(1, 10), F(1, 5), F(3, 10), F(2, 5)]
 DEMO = rt.examples.demo()
 
 
-@each_measure
+@each_measure_few_sampled
 def test_bounds_vertices_and_membership_against_the_definition(risk, oracle):
     p = [F(1, 10), F(3, 10), F(3, 5)]
     exact, rounded = (rt.Multikernel(chain_of(p), risk, exact) for exact in (True, False))
@@ -101,7 +102,9 @@ def assert_formula(formula, risk, numbers):
     assert nearly > 1e6 if supremum == sympy.oo else nearly == pytest.approx(float(supremum), abs=1e-9)
 
 
-@pytest.mark.parametrize(("family", "settings"), FAMILIES, ids=[family.__name__ for family, _ in FAMILIES])
+@pytest.mark.parametrize(
+    ("family", "settings"), slow_except(["Semideviation", "WorstCase"], {case[0].__name__: case for case in FAMILIES})
+)
 def test_each_familys_formula(family, settings):
     plain, sampled = rt.kappa_formula(family), rt.kappa_formula(family, samples="N")
     for parameters in settings:
@@ -113,6 +116,7 @@ def test_each_familys_formula(family, settings):
 @pytest.mark.parametrize(
     "risk", [rt.Semideviation(beta=0.5, order=2), *(risk for risk, _ in WITH_ORACLES[6:])], ids=repr
 )
+@pytest.mark.slow
 def test_the_formula_of_a_given_measure(risk):
     assert_formula(rt.kappa_formula(risk), risk, {})
 
@@ -144,6 +148,7 @@ def test_the_most_risk_averse_parameter(risk, parameter, trace_decay, expected):
     assert result.td_lambda_applies if trace_decay else result.td0_applies
 
 
+@pytest.mark.slow
 def test_the_inverse_question_for_a_whole_range_a_users_family_and_the_command(cli):
     assert not rt.most_risk_averse(DEMO.chain, PAPER, discount=0.5).binding
     family = lambda shift: rt.from_distortion(lambda u: u + (shift + 1) * u * (1 - u))  # noqa: E731

@@ -7,6 +7,7 @@ import pytest
 import rtdtheory as rt
 from proofs_checks import oracles
 from tests.problems import PAPER, each_measure, rational_row
+from tests.risk.quick_cases import each_measure_few_sampled
 
 
 def test_cvar_splits_the_boundary_atom_and_survives_a_tiny_tail():
@@ -40,14 +41,14 @@ def test_an_impossible_outcome_changes_nothing(risk, oracle):
     assert risk.worst_case([0.25, 0, 0.75], [4, 1e9, 1])[1] == 0
 
 
-@each_measure
+@each_measure_few_sampled
 def test_the_envelope_describes_the_same_measure(risk, oracle):
     p, v, mu = [F(1, 10), 0, F(3, 10), F(3, 5)], [2, 50, 10, -1], cp.Variable(4)
     best = cp.Problem(cp.Maximize(np.array(v) @ mu), risk.envelope(mu, p)).solve(solver=cp.HIGHS)
     assert best == pytest.approx(float(oracle(p, v)), abs=1e-8)
 
 
-@pytest.mark.parametrize(("outcomes", "samples"), [(33, 2), (14, 3), (9, 4)])
+@pytest.mark.parametrize(("outcomes", "samples"), [(33, 2), (14, 3), pytest.param(9, 4, marks=pytest.mark.slow)])
 def test_sampled_semideviation_on_long_rows_full_of_ties(outcomes, samples):
     p, v = rational_row(np.random.default_rng(2), outcomes), [F(j, 10) for j in range(outcomes)]
     p, v = [*p, *p][: outcomes + 1], [*v, F(7, 10)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
 from rtdtheory.errors import InputError
@@ -90,7 +91,7 @@ def kappa_formula(
 
     p_min = sympy.Symbol("p_min", positive=True)
     subject = risk if isinstance(risk, type) else read_measure(risk)
-    sides_at = _of_family(subject) if isinstance(subject, type) else subject.kappa_sides_at
+    sides_at = cache(_of_family(subject) if isinstance(subject, type) else subject.kappa_sides_at)  # sympy is slow
     found = sides_at(p_min)
     if found is not None and samples is not None:
         draws = sympy.Symbol("N", integer=True, positive=True) if samples == "N" else read_count(samples, "samples")

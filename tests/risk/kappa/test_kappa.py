@@ -5,7 +5,8 @@ import pytest
 
 import rtdtheory as rt
 from proofs_checks import oracles
-from tests.problems import PAPER, chain_of, each_measure, rational_row
+from tests.problems import PAPER, chain_of, rational_row
+from tests.risk.quick_cases import each_measure_few_sampled
 
 P, V = ["1/10", "3/10", "3/5"], [10, 2, -1]
 both_routes = pytest.mark.parametrize("method", ["lp", "direct"])
@@ -33,7 +34,7 @@ def test_reference_row(method, risk, value, upward, downward):
 
 
 @both_routes
-@each_measure
+@each_measure_few_sampled
 def test_both_sides_match_every_outcome_of_every_row(method, risk, oracle):
     rng = np.random.default_rng(3)
     for rarest in (0, 12):
@@ -44,7 +45,7 @@ def test_both_sides_match_every_outcome_of_every_row(method, risk, oracle):
         assert (rounded.upward, rounded.downward) == pytest.approx([float(side) for side in expected], rel=1e-13)
 
 
-@each_measure
+@each_measure_few_sampled
 def test_each_witness_attains_its_side_inside_the_envelope(risk, oracle):
     rows = [[F(1, 2), F(1, 2)], [F(1, 2), F(1, 5), F(3, 10)]]
     result = rt.kappa(chain_of(*rows), risk, exact=True)

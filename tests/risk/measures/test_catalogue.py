@@ -160,6 +160,7 @@ def test_a_sample_of_a_measure_that_is_not_law_invariant_merges_equal_draws():
     assert (result.upward, result.downward) == pytest.approx(oracles.kappa_sides([p], expected), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_different_measure_in_each_state():
     chain, risks = rt.Chain([["1/2", "1/2"], ["1/4", "3/4"]], [0, 1]), [rt.WorstCase(), rt.Expectation()]
     # v₀ = v₁/2 and v₁ = 1 + (v₀ + 3v₁)/8.

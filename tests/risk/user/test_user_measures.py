@@ -12,6 +12,7 @@ import rtdtheory as rt
 from proofs_checks import oracles
 from tests.learning.test_td import assert_loops_agree
 from tests.problems import chain_of, rational_row
+from tests.risk.quick_cases import slow_except
 
 DEMO = rt.examples.demo()
 
@@ -66,7 +67,7 @@ def test_values_and_worst_cases_at_kinks(risk, oracle):
             assert oracles.mean(exact, w) <= oracle(p, w) and rounded @ w <= oracle(p, w) + 1e-8
 
 
-@each_way
+@pytest.mark.parametrize(("risk", "oracle"), slow_except(["function", "distortion", "box"], POLYHEDRAL))
 @pytest.mark.parametrize("samples", [None, 3])
 def test_kappa_by_every_route_down_to_rare_outcomes(risk, oracle, samples):
     rng = np.random.default_rng(1)
@@ -85,7 +86,7 @@ def test_kappa_by_every_route_down_to_rare_outcomes(risk, oracle, samples):
                 )
 
 
-@each_way
+@pytest.mark.parametrize(("risk", "oracle"), slow_except(["distortion", "box"], POLYHEDRAL))
 def test_solve_td_and_verify(risk, oracle):
     rows = [[outcome[:3] for outcome in DEMO.chain.outcomes(state, exact=True)] for state in range(4)]
     features = DEMO.features.astype(int).tolist()
@@ -182,6 +183,7 @@ def test_a_distortion_that_floats_cannot_resolve_reports_its_accuracy():
     assert abs(result.downward - (1 - norm.cdf(norm.ppf(1e-12) - 0.05) / 1e-12)) <= result.accuracy
 
 
+@pytest.mark.slow
 def test_a_thousand_samples_need_no_list_for_a_law_invariant_measure():
     chain = rt.examples.random_chain(12)
     expected = 0.7 * (1 - 1 / 1000) * (1 - chain.transitions().min())
@@ -276,6 +278,7 @@ def test_a_faulty_definition_is_named(build, message):
 MEASURES = """
 import numpy as np
 import rtdtheory as rt
+from tests.risk.quick_cases import slow_except
 
 print("chatter")
 good = rt.from_distortion(lambda u: min(2 * u, 1))
