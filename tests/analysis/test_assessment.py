@@ -29,6 +29,7 @@ def test_each_part_is_what_its_own_function_gives(found):
     assert not found.reasons
 
 
+@pytest.mark.slow
 def test_a_part_that_fails_leaves_its_reason_and_the_others_run():
     found = assess(rt.examples.gallery.load("no_solution"), **QUICK)
     assert (found.solution, found.approximation, found.fractions) == (None, None, None)
