@@ -17,6 +17,7 @@ MeasureOfNumber: TypeAlias = Callable[[float], MeasureLike]
 
 _MOST_VALUES = 1000
 _HIGHEST_ORDER_SHOWN = 6
+_UNBOUNDED = 1e100  # a range that reaches this, as a radius's does, has no end
 
 
 class Family(NamedTuple):
@@ -43,7 +44,9 @@ def read_family(
         return Family("weight of the measure, mixed with the mean", partial(_mixed, measure), weights, 1)
 
     name, build, (least_averse, most_averse) = vary(measure, parameter)
-    own = float(known[name])
+    if given is None and name not in known:
+        raise InputError(f"The range of {name} in {measure} is not known. Give the numbers as values=.")
+    own = float(measure.numeric_parameters()[name])
     return Family(name, build, given or _default_values(name, own, least_averse, most_averse, count), own)
 
 
@@ -56,7 +59,7 @@ def read_values(given: ArrayInput, name: str) -> list[float]:
 
 def _default_values(name: str, own: float, least_averse: float, most_averse: float, count: int) -> list[float]:
     """Span the parameter's range, or the part near the measure's own value if the range has no end."""
-    if name == "radius":
+    if most_averse >= _UNBOUNDED:
         return _spaced(least_averse, 2 * own or 1, count)
     if name == "order":
         return _spaced(least_averse, max(_HIGHEST_ORDER_SHOWN, own), count)
