@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs checks mutation benchmark
+.PHONY: demo test quick lint docs checks mutation benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/rtdtheory verify
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+quick: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -13,7 +13,11 @@ class Fault(NamedTuple):
     file: str  # inside the package
     right: str  # must occur exactly once
     wrong: str
-    first: str  # the rows to try first. This only saves time: if they pass, all the others run.
+    first: str  # the rows to try first, which only saves time; or the tests that must catch it
+
+    @property
+    def is_for_tests(self) -> bool:
+        return self.first.startswith("tests/")
 
     def planted(self, package: Path) -> str:
         """Return the file's text with the fault in it."""

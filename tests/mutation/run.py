@@ -1,4 +1,4 @@
-"""Plant faults in a temporary copy of the library, and see whether the checks alone catch them."""
+"""Plant faults in a temporary copy of the library, and see whether the checks, or the named tests, catch them."""
 
 import json
 import os
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from tests.mutation.faults import Fault
 
@@ -24,25 +25,39 @@ class Verdict(NamedTuple):
 @contextmanager
 def copy_of_the_packages() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        for package in ("rtdtheory", "proofs_checks"):  # numba's cache comes along, and Python's does not
+        for package in ("rtdtheory", "proofs_checks", "tests"):  # numba's cache comes along, and Python's does not
             shutil.copytree(ROOT / package, Path(folder, package), ignore=shutil.ignore_patterns("*.pyc"))
+        shutil.copy(ROOT / "pyproject.toml", folder)
         yield Path(folder)
+
+
+def _run_module(copy: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
+    environment = os.environ | {"PYTHONPATH": str(copy), "PYTHONDONTWRITEBYTECODE": "1"}
+    command = [sys.executable, "-m", *arguments]
+    return subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, timeout=1200)
+
+
+def run_tests(copy: Path, *tests: str) -> Verdict:
+    """Only a failed assertion counts, and no other exception."""
+    results = copy / "results.xml"
+    try:
+        done = _run_module(copy, "pytest", "--exitfirst", f"--junit-xml={results}", *tests)
+    except subprocess.TimeoutExpired:
+        return Verdict("CRASHED", "no answer in 20 minutes")
+    if done.returncode == 0:
+        return Verdict("SURVIVED", "")
+    for case in ElementTree.parse(results).iter("testcase"):
+        for failure in case.iter("failure"):
+            asserted = failure.get("message", "").startswith(("assert", "AssertionError"))
+            return Verdict("caught" if asserted else "CRASHED", case.get("name", ""))
+    return Verdict("CRASHED", done.stdout.strip().splitlines()[-1])
 
 
 def run_checks(copy: Path, seed: int, only: str | None = None) -> dict[str, Any] | str:
     """Return the report, or the last line of the error if there is none."""
-    environment = os.environ | {"PYTHONPATH": str(copy), "PYTHONDONTWRITEBYTECODE": "1"}
-    command = [
-        sys.executable,
-        "-m",
-        "proofs_checks",
-        "--json",
-        "--seed",
-        str(seed),
-        *(["--only", only] if only else []),
-    ]
+    chosen = ["--only", only] if only else []
     try:
-        done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, timeout=1200)
+        done = _run_module(copy, "proofs_checks", "--json", "--seed", str(seed), *chosen)
         return json.loads(done.stdout)
     except subprocess.TimeoutExpired:
         return "no answer in 20 minutes"
@@ -56,6 +71,8 @@ def judge(fault: Fault, copy: Path, seed: int) -> Verdict:
     shutil.copy2(path, original := copy / "original")
     path.write_text(mutant, encoding="utf-8")
     try:
+        if fault.is_for_tests:
+            return run_tests(copy, fault.first)
         for only in (fault.first, None):
             if isinstance(report := run_checks(copy, seed, only), str):
                 return Verdict("CRASHED", report)

@@ -7,6 +7,7 @@ import pytest
 from proofs_checks import statements
 from tests.mutation import run as mutation
 from tests.mutation.faults import FAULTS, Fault, StaleFault
+from tests.mutation.verdict_faults import VERDICT_FAULTS
 
 ROOT = Path(__file__).parents[2]
 
@@ -14,6 +15,13 @@ ROOT = Path(__file__).parents[2]
 @pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.name)
 def test_every_fault_of_the_mutation_run_still_fits_the_library(fault):
     assert compile(fault.planted(ROOT / "rtdtheory"), fault.file, "exec") and statements.select(fault.first)
+
+
+@pytest.mark.parametrize("fault", VERDICT_FAULTS, ids=lambda fault: fault.name)
+def test_every_fault_in_a_verdict_still_fits_the_library_and_names_a_test(fault):
+    assert compile(fault.planted(ROOT / "rtdtheory"), fault.file, "exec")
+    file, _, name = fault.first.partition("::")
+    assert f"def {name or 'test_'}" in (ROOT / file).read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
