@@ -96,7 +96,7 @@ class ProblemArrays:
 
     def slopes(self, matrix: Any, basis: Array) -> Array:
         """Return (I − αM)Ψ: the derivative of v − Tv along each column of Ψ, where M is the worst case."""
-        return basis - self.discount * (matrix @ basis)
+        return basis - self.discount * product(matrix, basis)
 
     def multistep(self, columns: Array, *, transpose: bool = False) -> Array:
         """Multiply by P̄ of (38), or by its transpose. At λα = 1 the factor 1 − λα is dropped."""

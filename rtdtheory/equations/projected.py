@@ -11,6 +11,7 @@ safeguards, from the innermost out:
 `exact_solution` lets floats find the piece, and solves that piece in rationals.
 """
 
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
@@ -20,7 +21,7 @@ import numpy as np
 
 from rtdtheory.errors import InputError
 from rtdtheory.numerics.linalg.basis import feature_basis
-from rtdtheory.numerics.linalg.systems import solve_linear, solve_regular
+from rtdtheory.numerics.linalg.systems import product, solve_linear, solve_regular
 from rtdtheory.numerics.numbers import EPSILON, Array, as_floats, as_fractions, zeros
 from rtdtheory.problem_arrays import ProblemArrays, jacobian
 
@@ -74,19 +75,32 @@ class ProjectedEquation:
 
     def residual(self, x: Array) -> Array:
         """Return F(x)."""
-        v = self.psi @ x
-        return self._update_weights @ (v - self.arrays.bellman(v))  # (41), and (6) where P̄ = I
+        if self.arrays.exact and self.arrays.risk.traits.coherent:
+            return self._exact_residual(x)
+        v = product(self.psi, x)
+        return product(self._update_weights, v - self.arrays.bellman(v))  # (41), and (6) where P̄ = I
+
+    def _exact_residual(self, x: Array) -> Array:
+        """Return F(x) with x's long denominator kept out of the rows, where every sum would take a gcd with it.
+
+        A coherent measure is positively homogeneous, so the values and costs may be multiplied by it.
+        """
+        scale = math.lcm(*(entry.denominator for entry in x))
+        v = product(self.psi, x * scale)
+        outcomes = self.arrays.outcomes
+        costs_to_go = outcomes.cost * scale + self.arrays.discount * outcomes.future(v)
+        return product(self._update_weights, v - self.arrays.rows.values(costs_to_go)) / scale
 
     def newton_step(self, x: Array, residual: Array) -> Array | None:
         """Return the step to the zero of the piece that holds x, or None if that piece is singular."""
-        worst_case = self.arrays.worst_case_matrix(self.psi @ x)
+        worst_case = self.arrays.worst_case_matrix(product(self.psi, x))
         return solve_linear(self._jacobian(worst_case), -residual)
 
     def risk_neutral(self) -> Array:
         """Return the solution with the mean in place of σ, for which the equation is linear."""
         outcomes = self.arrays.outcomes
         mean_cost = outcomes.row_sums(outcomes.probability * outcomes.cost)
-        x = solve_linear(self._jacobian(self.arrays.transitions), self._update_weights @ mean_cost)
+        x = solve_linear(self._jacobian(self.arrays.transitions), product(self._update_weights, mean_cost))
         if x is None:  # only a user's weights can make it singular
             return zeros(self.basis.rank, self.arrays.exact)
         return x
@@ -94,7 +108,7 @@ class ProjectedEquation:
     def coordinates(self, v: Array) -> Array:
         """Return the x for which Ψx is the projection of the values v."""
         weighted = self.psi.T * self.arrays.q
-        return solve_regular(weighted @ self.psi, weighted @ v)
+        return solve_regular(product(weighted, self.psi), product(weighted, v))
 
     def _jacobian(self, matrix: Any) -> Array:
         return jacobian(self._update_weights, self.arrays.slopes(matrix, self.psi))

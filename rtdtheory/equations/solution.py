@@ -12,7 +12,7 @@ from rtdtheory.equations.tabular import TrueValues, solve_tabular
 from rtdtheory.equations.undiscounted import solve_undiscounted
 from rtdtheory.errors import NoSolutionError
 from rtdtheory.numerics.linalg.basis import Basis, feature_basis
-from rtdtheory.numerics.linalg.systems import require_exact_size, solve_regular
+from rtdtheory.numerics.linalg.systems import product, require_exact_size, solve_regular
 from rtdtheory.numerics.numbers import EPSILON, Array, Number, as_fractions, as_kind
 from rtdtheory.problem import Conditions, Problem, conditions, require_problem
 from rtdtheory.problem_arrays import ProblemArrays
@@ -138,7 +138,7 @@ def _projected_solution(arrays: ProblemArrays, in_floats: ProblemArrays, paper_c
         )
     return Solution(
         coefficients=equation.basis.to_coefficients @ x,
-        values=equation.psi @ x,
+        values=product(equation.psi, x),
         states=arrays.states,
         residual=residual,
         status="exact" if arrays.exact else "converged",

@@ -16,7 +16,7 @@ import rtdtheory as rt
 from proofs_checks import certificate
 from proofs_checks.certificate import RejectedError, check
 from rtdtheory.analysis.certify import relaxation
-from rtdtheory.analysis.certify.certificate_data import Draft
+from rtdtheory.analysis.certify.certificate_data import ExactProof
 from rtdtheory.analysis.certify.lyapunov import Candidate
 from rtdtheory.analysis.certify.mean_dynamics import Clock, Dynamics
 from rtdtheory.analysis.certify.proof_search import Search
@@ -106,7 +106,7 @@ def forged(problem, claim, details, matrix=None, *, pieces=True):
     """A certificate that is consistent in every number but whose claim is false."""
     search = Search(Dynamics(problem, Clock(60)))
     candidate = Candidate(search.dynamics, identity(problem.features.shape[1], True) if matrix is None else matrix)
-    return Draft(search.sets, candidate, claim, details, search.listed() if pieces else {}).write()
+    return ExactProof(search.sets, candidate, claim, details, search.listed() if pieces else {}).write()
 
 
 @pytest.mark.slow
