@@ -88,7 +88,7 @@ class ProblemArrays:
 
     def bellman(self, v: Array) -> Array:
         """Return Tv, the right side of (3)."""
-        return self.rows.values(self.costs_to_go(v))
+        return self.rows.values(self.costs_to_go(v))  # (3)
 
     def worst_case_matrix(self, v: Array) -> Any:
         """Return a matrix M of worst cases at the values v."""
@@ -103,7 +103,7 @@ class ProblemArrays:
         if not self.decay:
             return columns
         factor = (1 - self.decay) or 1
-        return factor * resolvent(self.transitions.T if transpose else self.transitions, self.decay, columns)
+        return factor * resolvent(self.transitions.T if transpose else self.transitions, self.decay, columns)  # (38)
 
     def update_weights(self, basis: Array) -> Array:
         """Return ΨᵀQP̄, which turns the states' temporal differences into the mean update (39)."""

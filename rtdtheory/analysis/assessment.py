@@ -7,7 +7,7 @@ from typing import Literal
 
 from rtdtheory.analysis.approximation_error import Approximation, approximation
 from rtdtheory.analysis.certify.certification import Certification, certify
-from rtdtheory.analysis.certify.roots import read_clock
+from rtdtheory.analysis.certify.time_limit import read_clock
 from rtdtheory.analysis.verify.budgets import LEAST_BUDGET
 from rtdtheory.analysis.verify.verification import Verification, verify
 from rtdtheory.equations.solution import Solution, solve

@@ -33,14 +33,16 @@ def coverage(problem: Problem) -> Coverage:
     else:
         covered = int(np.count_nonzero(problem.weights > 0))
 
-    one_of_several = problem.weights is None and covered == 1 and total > 1
-    absorbed = one_of_several and len(chain.graph.absorbing) == 1
+    traps = chain.graph.absorbing
+    if isinstance(problem.weights, np.ndarray):
+        traps = traps[problem.weights[traps] > 0]
+    absorbed = covered == 1 and total > 1 and len(traps) == 1
     return Coverage(
         covered=covered,
         total=total,
         absorbed=absorbed,
         sentence=coverage_sentence(covered, total),
-        advice=_advice(chain, trap=int(chain.graph.absorbing[0])) if absorbed else "",
+        advice=_advice(chain, trap=int(traps[0])) if absorbed else "",
     )
 
 

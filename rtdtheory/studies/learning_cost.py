@@ -103,6 +103,6 @@ def _status(problem: Problem, found: Forecast) -> Status:
         return "stable"
     if found.cause == "unstable":
         return "unstable"
-    field = MeanField(problem)
+    field = MeanField(problem.arrays())
     on_a_kink = len(kinked_states(field, field.coordinates(found.fixed_point))) > 0
     return "kink" if on_a_kink else "mixes_too_slowly"

@@ -79,3 +79,9 @@ def test_the_published_cliff_is_absorbed(cli, data):
     result = json.loads(output)
     assert (status, result["verdict"], result["states_covered"], result["states"]) == (1, "undecided", 1, 39)
     assert "state 39" in result["reason"] and "--episodic" in result["reason"]
+
+
+def test_own_weights_on_an_absorbing_state_alone_give_no_positive_verdict():
+    chain = rt.Chain([[0.5, 0.5], [0, 1]], [5, 0])
+    problem = rt.Problem(chain, rt.Expectation(), discount=0.5, weights=[0, 1])
+    assert (rt.verify(problem).verdict, rt.certify(problem).verdict) == ("inconclusive", "undecided")

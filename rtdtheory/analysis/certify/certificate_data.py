@@ -84,9 +84,6 @@ class ExactProof:
         return {"kind": "vertices", "vertices": listed.mu}
 
 
-Draft = ExactProof  # the name under which tests/proofs_checks/test_certificate.py imports it
-
-
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}

@@ -52,7 +52,7 @@ def error_curve(problem: Problem, fixed_point: Array, schedule: Schedule, times:
     The prediction leaves out what the linearisation does: the other pieces that a run crosses on its way, the noise
     that grows with the error itself, and the bias of a large step.
     """
-    field = MeanField(problem)
+    field = MeanField(problem.arrays())
     local = Linearisation(field, field.coordinates(fixed_point))
     if local.inverse is None or not local.stable:
         return "the fixed point is not stable"

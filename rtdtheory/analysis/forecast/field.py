@@ -9,8 +9,7 @@ from rtdtheory.errors import InputError, SolverError
 from rtdtheory.numerics.linalg.basis import Basis, feature_basis
 from rtdtheory.numerics.linalg.systems import resolvent
 from rtdtheory.numerics.numbers import Array
-from rtdtheory.problem import Problem
-from rtdtheory.problem_arrays import jacobian
+from rtdtheory.problem_arrays import ProblemArrays, jacobian
 
 _WIDEST_EXPONENT = 70  # fourth powers of features and costs must stay within the floats
 _LEAST_WEIGHT = 1e-200  # a rarer state counts as never visited, as products of such weights leave the floats
@@ -23,8 +22,9 @@ class MeanField:
     |x| = ‖Ψx‖_q, and the features' scale shows in the gains alone. Arrays over states hold the visited ones only.
     """
 
-    def __init__(self, problem: Problem, exact: bool = False) -> None:
-        self.arrays = arrays = problem.arrays(exact)
+    def __init__(self, arrays: ProblemArrays) -> None:
+        exact = arrays.exact
+        self.arrays = arrays
         self.exact = exact
         self.rows = arrays.rows
         self.outcomes = arrays.outcomes

@@ -17,7 +17,7 @@ HORIZONS = CHECKPOINTS[MOST_STRETCHES:]  # the lengths of a run at which it is l
 _PLACES = (np.arange(8) + 0.5) / 8  # at which an error is taken, for its mean over a window
 
 
-class Window(NamedTuple):
+class AveragingWindow(NamedTuple):
     """The last stretches of a run, which are averaged. What comes before them is the burn-in."""
 
     stretches: int
@@ -34,9 +34,9 @@ class Window(NamedTuple):
         return float(horizon) * (1 - self.share * _PLACES)
 
 
-SECOND_HALF = Window(2)
-LONGEST_WINDOW = Window(MOST_STRETCHES)
-WINDOWS = (Window(1), SECOND_HALF, Window(4), LONGEST_WINDOW)
+SECOND_HALF = AveragingWindow(2)
+LONGEST_WINDOW = AveragingWindow(MOST_STRETCHES)
+WINDOWS = (AveragingWindow(1), SECOND_HALF, AveragingWindow(4), LONGEST_WINDOW)
 
 
 def first_horizon(suffices: Callable[[int], bool]) -> int:

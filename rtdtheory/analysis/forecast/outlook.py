@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdtheory.analysis.forecast.bias import StepSizeBias
 from rtdtheory.analysis.forecast.field import MeanField
-from rtdtheory.analysis.forecast.horizons import LONGEST_WINDOW, WINDOWS, Window, first_horizon
+from rtdtheory.analysis.forecast.horizons import LONGEST_WINDOW, WINDOWS, AveragingWindow, first_horizon
 from rtdtheory.analysis.forecast.linearisation import Linearisation
 from rtdtheory.analysis.forecast.norms import Accuracy, Norms
 from rtdtheory.analysis.forecast.radius import Radius
@@ -15,7 +15,7 @@ from rtdtheory.analysis.forecast.starts import RandomStarts
 from rtdtheory.analysis.forecast.transient import Transient
 from rtdtheory.learning.steps import StepSizes
 from rtdtheory.numerics.numbers import Array
-from rtdtheory.problem import Problem
+from rtdtheory.problem_arrays import ProblemArrays
 
 _TYPICAL_STARTS = 32
 _DELAYS = 2.0 ** np.arange(-40, 2.5, 0.25)  # to try, as shares of the horizon
@@ -25,9 +25,9 @@ _SHARE_OF_STABLE_STEP = 1 / 8  # a larger step would take much of the damping fr
 class Setting:
     """What the forecast and the judge share: a problem's mean field, norms, starts and wanted accuracy."""
 
-    def __init__(self, problem: Problem, accuracy: Accuracy) -> None:
+    def __init__(self, arrays: ProblemArrays, accuracy: Accuracy) -> None:
         self.accuracy = accuracy
-        self.field = MeanField(problem)
+        self.field = MeanField(arrays)
         self.norms = Norms(self.field)
         self.starts = RandomStarts(self.field, self.norms)
 
@@ -79,26 +79,26 @@ class Outlook:
         return np.max((self.likely_error(steps, drift) + self.radius.at(steps)) / self.tolerance, axis=-1)
 
     @cached_property
-    def best_plan(self) -> "Plan":
+    def best_plan(self) -> "RunPlan":
         """The step sizes and the window that confirm the solution soonest.
 
         The steps start as large as is safe. Holding them long shortens the transient, and letting them fall early
         lessens the bias. Directions that hold less than the tolerance are not waited for.
         """
 
-        def best_for(horizon: int) -> tuple[float, float, Window]:
+        def best_for(horizon: int) -> tuple[float, float, AveragingWindow]:
             return min((*self._best_delay(window, horizon), window) for window in WINDOWS)
 
         _, delay, window = best_for(first_horizon(lambda horizon: best_for(horizon)[0] < 1))
-        return Plan(self, StepSizes(initial=self.first_step, delay=delay), window)
+        return RunPlan(self, StepSizes(initial=self.first_step, delay=delay), window)
 
-    def plan_for(self, schedule: StepSizes) -> "Plan":
+    def plan_for(self, schedule: StepSizes) -> "RunPlan":
         """Return the plan with the window that suits these step sizes."""
         if schedule == self.best_plan.schedule:
             return self.best_plan
-        return min((Plan(self, schedule, window) for window in WINDOWS), key=lambda plan: plan.horizon_needed)
+        return min((RunPlan(self, schedule, window) for window in WINDOWS), key=lambda plan: plan.horizon_needed)
 
-    def _best_delay(self, window: Window, horizon: int) -> tuple[float, float]:
+    def _best_delay(self, window: AveragingWindow, horizon: int) -> tuple[float, float]:
         """Return the least share of the tolerance that can be used, and the delay that does it."""
         delays = np.maximum(float(horizon) * _DELAYS, 1)[:, None]
         undelayed = StepSizes(initial=self.first_step)
@@ -109,12 +109,12 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """Step sizes and a window to average, with the errors that they leave at each horizon."""
 
     outlook: Outlook
     schedule: StepSizes
-    window: Window
+    window: AveragingWindow
 
     def drift(self, horizon: int) -> Array:
         times = self.window.times(horizon)

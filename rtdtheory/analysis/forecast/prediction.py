@@ -121,7 +121,7 @@ def forecast(
     Fraction(4640, 14641)
     """
     accuracy = Accuracy.read(relative_tolerance, absolute_tolerance)
-    setting = Setting(require_problem(problem), accuracy)
+    setting = Setting(require_problem(problem).arrays(), accuracy)
     notes = general_notes(problem)
     try:
         fixed_point = solve(problem, exact).coefficients
@@ -134,7 +134,7 @@ def forecast(
     if (covered := coverage(problem)).absorbed:
         result = replace(result, cause="absorbed", bottleneck=covered.advice)
     if exact and local.stable:
-        return _in_fractions(MeanField(problem, exact=True), fixed_point, replace(result, notes=notes))
+        return _in_fractions(MeanField(problem.arrays(exact=True)), fixed_point, replace(result, notes=notes))
     return result
 
 

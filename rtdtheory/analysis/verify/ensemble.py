@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rtdtheory.analysis.forecast.horizons import CHECKPOINTS, MOST_STRETCHES, Window
+from rtdtheory.analysis.forecast.horizons import CHECKPOINTS, MOST_STRETCHES, AveragingWindow
 from rtdtheory.learning.learner import Learner
 from rtdtheory.learning.runs import GROUP, Runs
 from rtdtheory.learning.steps import StepSizes
@@ -76,7 +76,7 @@ class Ensemble:
     def iterates(self) -> Array:
         return np.vstack([group.iterates for group in self._groups])
 
-    def averages(self, window: Window) -> Array:
+    def averages(self, window: AveragingWindow) -> Array:
         """Return each run's mean iterate in the window; or its last iterate, if a run overflowed."""
         if self.overflowed:
             return self.iterates

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdtheory.analysis.forecast.horizons import RUNS, SECOND_HALF, first_horizon
-from rtdtheory.analysis.forecast.outlook import Plan, Setting
+from rtdtheory.analysis.forecast.outlook import RunPlan, Setting
 from rtdtheory.analysis.forecast.radius import QUANTILE
 from rtdtheory.analysis.verify.ensemble import Ensemble
 from rtdtheory.numerics.numbers import Array
@@ -39,7 +39,7 @@ class Reading:
         return bool(np.all(self.scatter < tolerance + self.scatter_allowed))
 
 
-def read(ensemble: Ensemble, setting: Setting, plan: Plan | None) -> Reading:
+def read(ensemble: Ensemble, setting: Setting, plan: RunPlan | None) -> Reading:
     """Read the runs. There is a plan if a stable solution is known."""
     averages = _finite_coordinates(setting, ensemble.averages(SECOND_HALF if plan is None else plan.window))
     iterates = _finite_coordinates(setting, ensemble.iterates)
@@ -67,7 +67,7 @@ def is_beyond(distance: Array, radius: Array, drift: Array, tolerance: Array) ->
     return bool(np.any(distance - radius - drift > tolerance))
 
 
-def horizon_to_decide(plan: Plan, point: Array, *, with_luck: bool) -> int:
+def horizon_to_decide(plan: RunPlan, point: Array, *, with_luck: bool) -> int:
     """Return the horizon at which the point is likely to be decided on; or, with luck, at which it first can be."""
     outlook = plan.outlook
     distance = outlook.setting.norms.of(point - outlook.local.x)

@@ -9,7 +9,6 @@ from rtdtheory.analysis.forecast.norms import VALUES
 from rtdtheory.analysis.forecast.outlook import Setting
 from rtdtheory.equations.projected import ProjectedEquation, solution_near
 from rtdtheory.numerics.numbers import Array
-from rtdtheory.problem import Problem
 
 _SAME = 1e-3  # of the tolerance: solutions nearer than this are one
 
@@ -17,10 +16,7 @@ _SAME = 1e-3  # of the tolerance: solutions nearer than this are one
 class Solutions:
     """The one that `solve` found, if any, and those that Newton's method finds from other points."""
 
-    def __init__(
-        self, problem: Problem, setting: Setting, first: Linearisation | None, unique: bool, tolerance: Array
-    ) -> None:
-        self._problem = problem
+    def __init__(self, setting: Setting, first: Linearisation | None, unique: bool, tolerance: Array) -> None:
         self._setting = setting
         self._known = [] if first is None else [first]
         self._unique = unique
@@ -33,7 +29,7 @@ class Solutions:
 
     @cached_property
     def _equation(self) -> ProjectedEquation:
-        return ProjectedEquation(self._problem.arrays())
+        return ProjectedEquation(self._setting.field.arrays)
 
     def _search_from(self, x: Array) -> None:
         field = self._setting.field

@@ -10,7 +10,7 @@ from rtdtheory.analysis.forecast.bottleneck import bottleneck
 from rtdtheory.analysis.forecast.horizons import HORIZONS, RUNS, first_horizon
 from rtdtheory.analysis.forecast.linearisation import Linearisation
 from rtdtheory.analysis.forecast.norms import VALUES
-from rtdtheory.analysis.forecast.outlook import Outlook, Plan, Setting
+from rtdtheory.analysis.forecast.outlook import Outlook, RunPlan, Setting
 from rtdtheory.analysis.verify import judge
 from rtdtheory.analysis.verify.budgets import LEAST_BUDGET, glimpse
 from rtdtheory.analysis.verify.divergence import BlowUpWatch, Flow
@@ -167,7 +167,7 @@ class Trial:
         self.outlook = outlook
         self._watch.allow(float(outlook.transient.peak[VALUES] + np.linalg.norm(outlook.local.x)))
 
-    def _follow_strays(self, plan: Plan) -> End | StepSizes | None:
+    def _follow_strays(self, plan: RunPlan) -> End | StepSizes | None:
         """A run that is not where the model expects it may have found another solution."""
         outlook = plan.outlook
         norms = self.setting.norms
@@ -220,7 +220,7 @@ class Trial:
     def _budget_ends(self) -> bool:
         return self._steps_at(self.ensemble.next_horizon) > self.budget
 
-    def _stop_if_hopeless(self, plan: Plan) -> End | None:
+    def _stop_if_hopeless(self, plan: RunPlan) -> End | None:
         assert self.point is not None
         if self.ensemble.steps < glimpse(self.learner) and not self._budget_ends():
             return None

@@ -167,7 +167,7 @@ def verify(
     target = None if target is None else _read_target(require_problem(problem), target)
     for_runs, for_rest_point = read_seed(seed).spawn(2)
 
-    setting = Setting(require_problem(problem), accuracy)
+    setting = Setting(require_problem(problem).arrays(), accuracy)
     field, norms = setting.field, setting.norms
     learner = Learner(problem)
     covered = coverage(problem)
@@ -186,7 +186,7 @@ def verify(
         tolerance = norms.tolerance(local.x, accuracy)
         outlook = Outlook(setting, local, tolerance) if local.stable else None
         forecast = prediction.in_floats(setting, solved.fixed_point, local, outlook, notes)
-    solutions = Solutions(problem, setting, local, solved.unique, tolerance)
+    solutions = Solutions(setting, local, solved.unique, tolerance)
 
     if target is None or point is None:
         rest = left_open("There is no point to test.")

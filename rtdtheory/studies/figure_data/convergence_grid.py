@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from rtdtheory.analysis.certify.ranges import outcome
-from rtdtheory.analysis.certify.roots import read_clock
+from rtdtheory.analysis.certify.time_limit import read_clock
 from rtdtheory.analysis.coverage import coverage
 from rtdtheory.numerics.numbers import NumberLike
 from rtdtheory.problem import Problem, conditions

@@ -105,7 +105,7 @@ def _window_around(problem: Problem, points: list[Array]) -> Window:
     extent = np.ptp(held, axis=0)
     units = abs(arrays.features).max(axis=0)  # the most value that one unit of each coefficient gives
     units[units == 0] = 1
-    extent_in_values = (extent * units).max() or Norms(MeanField(problem)).largest_cost
+    extent_in_values = (extent * units).max() or Norms(MeanField(problem.arrays())).largest_cost
     margin = np.maximum(0.6 * extent, 0.25 * extent_in_values / units)
     return Window(held.min(axis=0) - margin, held.max(axis=0) + margin)
 

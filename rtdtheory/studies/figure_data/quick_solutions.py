@@ -53,7 +53,7 @@ def rival_solutions(problem: Problem) -> dict[str, Array]:
 
 def rates_at(problem: Problem, r: Array) -> Array:
     """Return the eigenvalues of the mean dynamics on a piece that holds r."""
-    field = MeanField(problem)
+    field = MeanField(problem.arrays())
     return field.eigenvalues(field.jacobian(field.slopes(field.coordinates(r))))
 
 

@@ -235,7 +235,7 @@ def test_estimated_moments_say_so_and_do_not_miss_a_rare_outcome(monkeypatch, dr
 def test_the_predicted_bias_of_a_constant_step_is_the_simulated_one():
     chain = rt.Chain([[0.9, 0.1], [0.2, 0.8]], [0, 3])
     problem = rt.Problem(chain, CLASSICAL, [1, 2], discount=0.8, trace_decay=0.7)
-    setting, solution = Setting(problem, Accuracy(0.01, None)), rt.solve(problem).coefficients
+    setting, solution = Setting(problem.arrays(), Accuracy(0.01, None)), rt.solve(problem).coefficients
     outlook = Outlook(setting, Linearisation(setting.field, setting.field.coordinates(solution)), np.ones(2))
     step, length = 0.002, 1_000_000
     schedule = rt.StepSizes(initial=step, power=0)

@@ -19,7 +19,7 @@ ONE, NONE = np.ones(2), np.zeros(2)
 
 
 def at_the_solution(problem):
-    setting = Setting(problem, Accuracy(0.01, None))
+    setting = Setting(problem.arrays(), Accuracy(0.01, None))
     return setting, Linearisation(setting.field, setting.field.coordinates(rt.solve(problem).coefficients))
 
 
@@ -72,7 +72,7 @@ def test_the_transient_is_the_most_that_the_exponential_leaves_from_then_on():
 
 def test_the_mean_dynamics_run_away_on_one_side_of_an_unstable_solution_only():
     # dr/dτ is r/5 − 3/2 for r > 0, so from 8 it reaches 10⁴ at τ = 5·ln(19,985). From 7 it falls to −30/23.
-    field = Setting(two_states([1, 2], rt.WorstCase(), 0.9, -1), Accuracy(0.01, None)).field
+    field = Setting(two_states([1, 2], rt.WorstCase(), 0.9, -1).arrays(), Accuracy(0.01, None)).field
     away, back = (field.coordinates(np.array([r])) for r in (8.0, 7.0))
     size = np.linalg.norm(field.coordinates(np.array([10.0])))
     flow = divergence.follow(field, away, size)
