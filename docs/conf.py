@@ -31,7 +31,7 @@ autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_inherit_docstrings = False  # a hook is described once, on RiskMeasure
 autodoc_typehints = "none"  # the docstrings give the types in words
 napoleon_google_docstring = False
-napoleon_use_ivar = True  # a result's attributes as one list
+napoleon_custom_sections = [("Attributes", "params_style")]  # one list, in which an entry may name several
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

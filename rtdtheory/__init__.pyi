@@ -19,6 +19,8 @@ from .io.gymnasium import from_gymnasium as from_gymnasium
 
 # Risk measures
 from .risk.base import RiskMeasure as RiskMeasure
+from .risk.base import PlugIn as PlugIn
+from .risk.facts import Traits as Traits
 from .risk.measures.balls import ChiSquareBall as ChiSquareBall
 from .risk.measures.balls import EVaR as EVaR
 from .risk.measures.balls import L2Ball as L2Ball

@@ -11,7 +11,7 @@ import rtdtheory
 SHORT_NAMES = {"rt": "rtdtheory", "pc": "proofs_checks"}
 BEFORE_NAPOLEON = 400  # Sphinx runs the handlers of an event in the order of these numbers, and the default is 500
 
-_CODE = re.compile(r"(`[^`]+`)")
+_CODE = re.compile(r"(``[^`]+``|`[^`]+`)")
 _MARKUP = re.compile(r"[*|\\]|_(?!\w)")
 _MAY_NOT_FOLLOW_CODE = re.compile(r"[^\s.,:;)\-]")
 
@@ -52,6 +52,13 @@ def _skip_tuple_fields(app, what, name, value, skip, options):
     return True if (getattr(value, "__doc__", None) or "").startswith("Alias for field") else None
 
 
+def _link_only_classes(app, doctree):
+    """In a type such as "list of states", Sphinx would link each word to any attribute of that name."""
+    for link in list(doctree.findall(addnodes.pending_xref)):
+        if link.get("refspecific") and link["reftarget"].islower():
+            link.replace_self(link.children)
+
+
 def _link_public_names(app, doctree):
     """On any page, make `rt.solve` or `pc.check` a link to its entry."""
     for literal in list(doctree.findall(nodes.literal)):
@@ -68,4 +75,5 @@ def setup(app):
     app.connect("autodoc-process-docstring", _escape_docstring, priority=BEFORE_NAPOLEON)
     app.connect("autodoc-process-signature", _hide_constructor)
     app.connect("autodoc-skip-member", _skip_tuple_fields)
+    app.connect("doctree-read", _link_only_classes)
     app.connect("doctree-read", _link_public_names)

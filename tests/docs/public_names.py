@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from functools import cached_property
+from typing import Protocol
 
 import proofs_checks
 import rtdtheory
@@ -60,14 +61,15 @@ def parameters(value):
     return [parameter for name, parameter in signature.parameters.items() if name != "self" and name[0] != "_"]
 
 
-# Records that results hold, or that functions return, though they do not derive from `Result`.
+# Records that results hold, or that functions and hooks return, though they do not derive from `Result`.
 RECORDS = {
-    "Conditions", "EmptyPiece", "ProvedOptimum", "Range", "RestTest", "Rival", "Witness",
+    "Conditions", "EmptyPiece", "ProvedOptimum", "Range", "RestTest", "Rival", "Witness", "PlugIn", "Traits",
     "Claim", "Comparison", "Curve", "Decision", "Dominance", "Evaluation",
     "CheckReport", "CheckRow", "Counterexample", "ScheduleDecision",
 }  # fmt: skip
 
 
 def is_built_by_users(cls):
-    """Tell a class that users call from a result or an error, which they only receive."""
-    return not issubclass(cls, rtdtheory.Result | Exception) and cls.__name__ not in RECORDS
+    """Tell a class that users call from a result or an error, which they receive, and from a protocol."""
+    is_received = issubclass(cls, rtdtheory.Result | Exception) or cls.__name__ in RECORDS
+    return not is_received and Protocol not in cls.__bases__

@@ -144,8 +144,7 @@ def test_every_result_and_every_error_is_exported():
 
 def records_in(cls):
     """List the dataclasses and named tuples that the types of a record's public fields name."""
-    hints = typing.get_type_hints(cls) if public_fields(cls) else {}
-    pending = [hints[name] for name in public_fields(cls)]
+    pending = [hint for name, hint in inspect.get_annotations(cls).items() if name in public_fields(cls)]
     found = []
     while pending:
         hint = pending.pop()
