@@ -11,7 +11,7 @@ from rtdtheory.errors import InputError
 from rtdtheory.learning import projections
 from rtdtheory.learning.plain import OVERFLOW
 from rtdtheory.learning.steps import Schedule, StepSizeLike, read_schedule
-from rtdtheory.learning.td import Plan, Run
+from rtdtheory.learning.td import Recording, Run
 from rtdtheory.model.chain import read_index
 from rtdtheory.numerics.numbers import (
     Array,
@@ -135,7 +135,7 @@ def td_on_simulator(
     >>> print(run.average.round(1))
     [1.5]
     """
-    plan = Plan.read(steps, average_last, history)
+    recording = Recording.read(steps, average_last, history)
     alpha = float(read_discount(discount))
     for method in ("start", "features", "draw"):
         if isinstance(simulator, type) or not callable(getattr(simulator, method, None)):
@@ -150,7 +150,7 @@ def td_on_simulator(
     walker = _first_walker(simulator, start, rng)
     projections.require_fit(projection, len(walker.r))
     trajectory = _Trajectory(simulator, estimator, alpha, decay, schedule, projection, rng, walker)
-    return plan.follow(trajectory, step_size=step_size, compiled=False, notes=())
+    return recording.follow(trajectory, step_size=step_size, compiled=False, notes=())
 
 
 class _Outcome(NamedTuple):

@@ -108,16 +108,18 @@ def td(
     >>> np.allclose(run.average, rt.solve(problem).coefficients, atol=0.1)
     True
     """
-    plan = Plan.read(steps, average_last, history)
+    recording = Recording.read(steps, average_last, history)
     learner = Learner(require_problem(problem), projection=projection, compiled=compiled)
     if step_size is None:
         step_size = default_steps(problem)
     origin = np.zeros(learner.sampler.features.shape[1]) if start is None else problem.read_coefficients(start, "start")
     trajectory = Trajectory(learner, read_schedule(step_size), as_floats(origin), read_seed(seed))
-    return plan.follow(trajectory, step_size=step_size, compiled=learner.compiled, notes=problem.arrays().departures)
+    return recording.follow(
+        trajectory, step_size=step_size, compiled=learner.compiled, notes=problem.arrays().departures
+    )
 
 
-class Plan(NamedTuple):
+class Recording(NamedTuple):
     """How long a run is, and what is kept of it."""
 
     steps: int
@@ -125,7 +127,7 @@ class Plan(NamedTuple):
     points: int
 
     @classmethod
-    def read(cls, steps: Count, average_last: NumberLike, history: Count) -> "Plan":
+    def read(cls, steps: Count, average_last: NumberLike, history: Count) -> "Recording":
         length = read_count(steps, "steps")
         share = read_number(average_last, "average_last")
         if not 0 < share <= 1:

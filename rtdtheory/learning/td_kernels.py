@@ -241,7 +241,7 @@ def _cvar(tail: float, p: Array, v: Array, k: int, order: Array) -> float:
     return total / (tail - left)
 
 
-@subroutine
+@inlined
 def _kusuoka(a: Array, p: Array, v: Array, k: int, order: Array) -> float:
     greatest = -np.inf
     mixture = 0.0
@@ -478,7 +478,7 @@ def _vertices_by_counts(a: Array, p: Array, v: Array, k: int) -> float:
     return _vertices(a[start:end], v, k)
 
 
-@subroutine
+@inlined
 def _risk(kind: int, a: Array, p: Array, v: Array, slots: Array, k: int, spare: Array) -> float:
     if k == 1:
         return v[0]
@@ -536,22 +536,21 @@ def _sampled_risk(kind: int, a: Array, draws: int, k: int, floats: Array, ints: 
         counts[first + 1] += 1
 
 
-@subroutine
+@inlined
 def _merge(draws: int, outcomes: int, floats: Array, ints: Array) -> int:
     """Turn the list of draws into the empirical distribution, in the order of the outcomes. Return its length."""
-    p, v, slots = floats[CHANCES], floats[VALUES], ints[SLOTS]
-    value_by_slot = floats[PART_VALUES]
     counts = ints[COUNTS]
     counts[:outcomes] = 0
     for j in range(draws):
-        counts[slots[j]] += 1
-        value_by_slot[slots[j]] = v[j]
+        slot = ints[SLOTS, j]
+        counts[slot] += 1
+        floats[PART_VALUES, slot] = floats[VALUES, j]
     size = 0
     for slot in range(outcomes):
         if counts[slot]:
-            p[size] = counts[slot] / draws
-            v[size] = value_by_slot[slot]
-            slots[size] = slot
+            floats[CHANCES, size] = counts[slot] / draws
+            floats[VALUES, size] = floats[PART_VALUES, slot]
+            ints[SLOTS, size] = slot
             size += 1
     return size
 
