@@ -256,7 +256,9 @@ SAMPLES |= {"inline.toml": INLINE.encode(), "matrix.csv": b",A,B,cost\nA,0.25,0.
 SAMPLES |= {"list.csv": b"idstatefrom,idaction,idstateto,probability,reward\n1,1,2,0.5,3\n1,1,1,0.5,0\n2,1,1,1,1\n"}
 
 
-@pytest.mark.parametrize("name", sorted(SAMPLES))
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name == "list.csv" else [pytest.mark.slow]) for name in sorted(SAMPLES)]
+)
 @settings(max_examples=int(os.environ.get("RTDTHEORY_EXAMPLES", 250)), derandomize=True, database=None, deadline=None)
 @given(edits=EDITS)
 def test_a_damaged_file_loads_or_raises_our_own_error(tmp_path_factory, name, edits):

@@ -131,7 +131,7 @@ def test_the_flag_applies_after_the_policy(cli, tmp_path):
         ["optimize"],
         ["optimize", "--approximate", "solve", "--features", "whitened:chebyshev:1"],
         ["certify", "--policy", "optimal"],
-        ["sweep", "--policy", "go", "--vary", "discount=0.5", "--workers", 1],
+        pytest.param(["sweep", "--policy", "go", "--vary", "discount=0.5", "--workers", 1], marks=pytest.mark.slow),
     ],
     ids=lambda command: command[0],
 )
