@@ -20,7 +20,6 @@ from rtdtheory.numerics.numbers import Array, as_kind
 from rtdtheory.risk import callbacks
 from rtdtheory.risk.base import MeasureLike
 from rtdtheory.risk.measures.combinations import leaves, read_measure
-from rtdtheory.risk.measures.wasserstein import tied_states
 from rtdtheory.risk.user.user_function import UserFunction
 
 T = TypeVar("T")
@@ -147,7 +146,7 @@ def _answers_in_rationals(part: rt.RiskMeasure) -> bool:
 
 def own_states(risk: rt.RiskMeasure | None) -> int:
     """Return the number of states that the measure is tied to, by a list or by a ground metric; or 0."""
-    return 0 if risk is None else tied_states(risk)
+    return 0 if risk is None else risk.tied_state_count()
 
 
 def place(risk: rt.RiskMeasure, first: int, size: int = MOST_STATES) -> rt.RiskMeasure:

@@ -1,17 +1,28 @@
 """The paper's fleet experiment: the model, its learners, and the study with error bars."""
 
-from rtdtheory.fleet.allocation import decide
-from rtdtheory.fleet.experiment import study
+from rtdtheory.fleet.allocation import Decision, decide
+from rtdtheory.fleet.claims import Claim
+from rtdtheory.fleet.experiment import Curve, Study, study
 from rtdtheory.fleet.fleet_files import load, save
 from rtdtheory.fleet.fleet_model import Fleet
 from rtdtheory.fleet.instances import instance
-from rtdtheory.fleet.learning import FleetSimulator, run
+from rtdtheory.fleet.learning import FleetRun, FleetSimulator, run
 from rtdtheory.fleet.listed import chain, states
-from rtdtheory.fleet.small_fleet import small_study
+from rtdtheory.fleet.small_fleet import Evaluation, SmallStudy, small_study
+from rtdtheory.fleet.statistics import Comparison, Dominance
 
 __all__ = [
+    "Claim",
+    "Comparison",
+    "Curve",
+    "Decision",
+    "Dominance",
+    "Evaluation",
     "Fleet",
+    "FleetRun",
     "FleetSimulator",
+    "SmallStudy",
+    "Study",
     "chain",
     "decide",
     "instance",

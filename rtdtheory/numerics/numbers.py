@@ -21,6 +21,12 @@ Array: TypeAlias = npt.NDArray[Any]
 Number: TypeAlias = float | Fraction
 
 
+class ArrayHolder(Protocol):
+    """A NumPy array, or anything that gives one, such as a DataFrame."""
+
+    def __array__(self) -> Array: ...
+
+
 class SparseMatrix(Protocol):
     """Any of SciPy's sparse arrays."""
 
@@ -29,7 +35,7 @@ class SparseMatrix(Protocol):
 
 # What users may give. Text is a number such as "1/3", and a sequence may be nested.
 NumberLike: TypeAlias = float | Fraction | Decimal | str | np.floating[Any] | np.integer[Any]
-ArrayInput: TypeAlias = NumberLike | Sequence[Any] | Array | SparseMatrix
+ArrayInput: TypeAlias = NumberLike | Sequence[Any] | ArrayHolder | SparseMatrix
 Count: TypeAlias = int | float | np.integer[Any]  # a float must be whole, as 1e6 is
 Seed: TypeAlias = int | np.integer[Any] | np.random.Generator | None
 

@@ -240,6 +240,12 @@ def test_the_paper_page_names_only_what_exists():
     assert {name for name in pc.STATEMENTS if name.startswith(("lemma", "theorem", "assumption"))} - named == set()
 
 
+def mirrors_the_source(folder):
+    top, *inner = folder.relative_to(ROOT).parts
+    source = ROOT.joinpath(*inner) if inner == ["proofs_checks"] else ROOT.joinpath("rtdtheory", *inner)
+    return top == "tests" and inner != [] and source.is_dir()
+
+
 def test_the_architecture_page_names_exactly_the_folders():
     text = (DOCS / "architecture.md").read_text(encoding="utf-8")
     paths = {name for name in code(text) if "/" in name}
@@ -247,7 +253,8 @@ def test_the_architecture_page_names_exactly_the_folders():
     assert [name for name, path in found.items() if not path.exists()] == []
     packages = {path.parent for top in ("rtdtheory", "proofs_checks", "tests") for path in (ROOT / top).rglob("*.py")}
     folders = {path for path in packages | {*(ROOT / "tests").glob("[!._]*/")} if path.is_dir()}
-    assert {path for path in found.values() if path.is_dir()} == folders | {DOCS}
+    mirrors = {path for path in folders if mirrors_the_source(path)}
+    assert {path for path in found.values() if path.is_dir()} == (folders - mirrors) | {DOCS}
 
 
 def test_the_architecture_page_has_the_enforced_order():

@@ -131,6 +131,8 @@ def verify(
     problem : Problem
     seed : int or Generator
         It alone decides the result, on any number of `threads`.
+    threads : int, optional
+        How many threads share the runs. By default there is one for each core.
     target : coefficients, optional
         A point to test in place of the fixed point. The runs never see it.
     exact : bool

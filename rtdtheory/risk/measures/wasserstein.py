@@ -175,8 +175,3 @@ def _transport(p: Array, v: Array, distances: Array, radius: Any) -> Array:
         radius = radius - max(price, 0)
     np.add.at(mu, at, p)
     return mu
-
-
-def tied_states(risk: RiskMeasure) -> int:
-    """Return the number of states that the measure is tied to, by a list or by a ground metric; or 0."""
-    return risk.tied_state_count()
