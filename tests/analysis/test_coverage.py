@@ -24,7 +24,7 @@ def test_recurrent_or_weighted_states_are_covered():
     assert transient.sentence.startswith("The verdict covers 2 of the 3 states;")
     assert coverage(draining(weights="uniform")).covered == 3
     on_the_last = coverage(draining(weights=[0, 0, 1]))
-    assert (on_the_last.covered, on_the_last.absorbed) == (1, False)
+    assert (on_the_last.covered, on_the_last.absorbed) == (1, True)
 
 
 def test_a_state_whose_weight_underflows_is_covered():
