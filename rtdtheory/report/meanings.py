@@ -10,7 +10,7 @@ from rtdtheory.risk.kappa.coefficient import Kappa
 _SIMULATION = {
     "converged": "Simulated TD landed on the fixed point. That is statistical evidence, and no proof.",
     "refuted": "Simulated TD settled away from the fixed point that was found. The evidence is statistical.",
-    "diverged": "Simulated TD ran away, and smaller steps did not cure it. The evidence is from simulation.",
+    "diverged": "Simulated TD ran away, and so do its mean dynamics. The evidence is from simulation.",
     "inconclusive": "The simulation could neither confirm nor refute the fixed point, so it is evidence for neither.",
 }
 _CERTIFICATE = {
