@@ -307,7 +307,7 @@ def measures(*, curved: bool = True) -> st.SearchStrategy[rt.RiskMeasure]:
     Examples
     --------
     >>> drawn = pc.strategies.cases(other=pc.strategies.measures(curved=False))
-    >>> pc.Statement("mine", lambda case, risk: case.other.traits.rational, drawn, count=5).check().passed
+    >>> pc.Statement("mine", lambda case, risk: case.other.known_traits.rational, drawn, count=5).check().passed
     True
     """
     share = fractions(1, "1/2", "1/5", "9/10", 0)

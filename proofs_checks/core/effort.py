@@ -52,7 +52,7 @@ def row_length(case: Any) -> int:
 
 
 def _work_of_part(part: rt.RiskMeasure, draws: int, outcomes: int) -> float:
-    traits = part.traits
+    traits = part.known_traits
     samples = draws if traits.distortion or draws == 1 else math.comb(outcomes + draws - 1, draws)
     if not traits.fast:
         one_call = _USERS_SOLVER if _function_calls(part) > _MOST_CALLS_OF_A_FORMULA else _USERS_FORMULA

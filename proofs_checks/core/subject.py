@@ -106,16 +106,16 @@ def most_draws(risk: rt.RiskMeasure) -> int:
 
 def base_of(risk: rt.RiskMeasure) -> rt.RiskMeasure:
     """Strip the measure's own estimator. Unlike `unsampled()`, this leaves a list with one measure per state alone."""
-    return risk if risk.estimator is None else risk.estimator.base
+    return risk if risk.plug_in_estimator is None else risk.plug_in_estimator.base
 
 
 def profile(risk: rt.RiskMeasure) -> MeasureProfile:
     simple = parts(risk)
     exact = all(_is_rational(part) and draws <= MOST_EXACT_DRAWS for part, draws in simple)
-    unproved = [part for part, _ in simple if not part.traits.coherent]
+    unproved = [part for part, _ in simple if not part.known_traits.coherent]
     if not unproved:
         return MeasureProfile(exact, trusted=True, rational_tolerance=0.0, float_tolerance=0.0)
-    in_floats = _IN_FLOATS if all(part.traits.solver_free for part in unproved) else _BY_A_SOLVER
+    in_floats = _IN_FLOATS if all(part.known_traits.solver_free for part in unproved) else _BY_A_SOLVER
     return MeasureProfile(exact, trusted=False, rational_tolerance=_ROUNDED_CONSTANTS, float_tolerance=in_floats)
 
 
@@ -126,7 +126,7 @@ def gradient_slack(risk: rt.RiskMeasure) -> int:
 
 
 def _is_rational(part: rt.RiskMeasure) -> bool:
-    return part.traits.rational if part.traits.coherent else _answers_in_rationals(part)
+    return part.known_traits.rational if part.known_traits.coherent else _answers_in_rationals(part)
 
 
 @once_per_measure

@@ -17,7 +17,7 @@ from proofs_checks.support.coherence import edges
 
 def law_invariance(case: Case, risk: rt.RiskMeasure) -> Equal:
     """κ takes a short cut for a measure that is declared law-invariant, so the declaration is checked."""
-    if not risk.traits.law_invariant:
+    if not risk.known_traits.law_invariant:
         raise NotApplicable("The measure is not declared law-invariant.")
     return same_after_a_split(case, risk)
 

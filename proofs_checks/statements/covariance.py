@@ -38,7 +38,7 @@ def _problem(case: Case, risk: rt.RiskMeasure) -> rt.Problem:
     states = range(len(case.P))
     rows = [[(case.P[i, j], j, case.cost[i, j], bool(case.ends[i, j])) for j in states] for i in states]
     chain = rt.Chain.from_outcomes(rows, start=case.start)
-    if case.samples and risk.estimator is None:
+    if case.samples and risk.plug_in_estimator is None:
         risk = rt.Sampled(risk, case.samples)
     return rt.Problem(
         chain, risk, case.features, discount=case.discount, trace_decay=case.trace_decay, weights=case.weights

@@ -36,7 +36,7 @@ def as_defined(case: Case, risk: rt.RiskMeasure) -> Iterator[Equal]:
     upward, downward = _sides(model)
     scale = 1 / case.P[case.P > 0].min()
     routes = [model.distortion]
-    if risk.traits.has_envelope and risk.traits.polyhedral:
+    if risk.known_traits.has_envelope and risk.known_traits.polyhedral:
         chain = model.problem.chain
         by_lp = subject.exactly_if_possible(risk, lambda exact: rt.kappa(chain, risk, "lp", exact, check_axioms=False))
         routes.append(by_lp)

@@ -36,7 +36,7 @@ def one_maximiser(case: Case, risk: rt.RiskMeasure) -> Equal:
 
 def _maximum(case: Case, risk: rt.RiskMeasure) -> tuple[Any, float]:
     """The greatest mean over the measure's constraints, which share no code with its values; and its error."""
-    if not risk.traits.has_envelope:
+    if not risk.known_traits.has_envelope:
         raise NotApplicable("The measure has no envelope.")
     if subject.most_draws(risk) > _MOST_DRAWS:
         raise NotApplicable(

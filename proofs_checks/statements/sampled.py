@@ -54,7 +54,7 @@ def tends_to_its_base(case: Case, risk: rt.RiskMeasure) -> AtMost:
     """
     p, v = case.p, case.v
     base = risk.unsampled()
-    if not base.traits.law_invariant:
+    if not base.known_traits.law_invariant:
         return AtMost(_gap(case, risk), _by_continuity(case, base), "|σᴺ − σ| by continuity in p", scale=size(v))
     top = p[v == v.max()].sum()
     bound = (v.max() - v.min()) ** 2 * (1 - top) / (top * case.samples)

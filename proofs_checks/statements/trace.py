@@ -32,10 +32,10 @@ def _differences(model: CaseModel, state: int, r: Any) -> Any:
     measure = model.measure(state)
     v = model.case.features @ r
     laws = [model.P[state]]
-    if measure.estimator is not None:
-        if measure.estimator.samples > _MOST_DRAWS:
+    if measure.plug_in_estimator is not None:
+        if measure.plug_in_estimator.samples > _MOST_DRAWS:
             raise NotApplicable(f"Every sample is listed, which is done only for up to {_MOST_DRAWS} draws.")
-        laws = list(oracles.empirical_laws(model.P[state], measure.estimator.samples))
+        laws = list(oracles.empirical_laws(model.P[state], measure.plug_in_estimator.samples))
     estimates = np.array([float(subject.value(measure.unsampled(), law, v)) for law in laws])
     return float(v[state] - model.case.cost[state]) - float(model.discount) * estimates
 

@@ -156,7 +156,7 @@ def budget(problem: rt.Problem) -> LoopBudget:
     risk = problem.risk
     base = subject.base_of(risk)
     is_slow = effort.work(base) >= effort.SLOW
-    if is_slow and not risk.traits.has_envelope:
+    if is_slow and not risk.known_traits.has_envelope:
         # Listing its vertices for the compiled loop would take longer than the run.
         return LoopBudget(compiled=False, steps=_STEPS_WITH_A_SOLVER)
     if not rt.td(problem, 1).compiled:

@@ -134,9 +134,9 @@ def _recording_failure(reasons: dict[Part, str], part: Part, *errors: type[RtdEr
 
 def short_fractions(problem: Problem) -> Array | None:
     """Return the exact fixed point where it is quick to find and short enough to read."""
-    if len(problem.chain.states) > _MOST_STATES_IN_FRACTIONS or not problem.risk.traits.rational:
+    if len(problem.chain.states) > _MOST_STATES_IN_FRACTIONS or not problem.risk.known_traits.rational:
         return None
-    estimator = problem.risk.estimator
+    estimator = problem.risk.plug_in_estimator
     if estimator is not None and estimator.samples > _MOST_SAMPLES_IN_FRACTIONS:
         return None
     try:

@@ -230,7 +230,7 @@ def _second_opinion(problem: Problem) -> str:
         and len(arrays.outcomes.next) <= _QUICK_OUTCOMES
         and arrays.size <= _QUICK_COEFFICIENTS
     )
-    if is_small and problem.risk.traits.fast:
+    if is_small and problem.risk.known_traits.fast:
         with contextlib.suppress(RtdError):
             result = certify(problem, time_limit=_QUICK_SECONDS)
             if result.verdict != "undecided":

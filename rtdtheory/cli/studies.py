@@ -58,7 +58,7 @@ def _read_fleet_risk(flags: Namespace) -> RiskMeasure:
     """A fleet is known only by its draws, so a measure with no estimator gets the paper's number of samples."""
     risk = PAPERS_MEASURE if flags.risk is None else read_risk_text(flags.risk)
     samples = flags.samples
-    if samples is None and risk.estimator is None:
+    if samples is None and risk.plug_in_estimator is None:
         samples = PAPERS_MEASURE.samples
     return resampled(risk, samples) or risk
 

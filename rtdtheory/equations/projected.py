@@ -75,7 +75,7 @@ class ProjectedEquation:
 
     def residual(self, x: Array) -> Array:
         """Return F(x)."""
-        if self.arrays.exact and self.arrays.risk.traits.coherent:
+        if self.arrays.exact and self.arrays.risk.known_traits.coherent:
             return self._exact_residual(x)
         v = product(self.psi, x)
         return product(self._update_weights, v - self.arrays.bellman(v))  # (41), and (6) where P̄ = I

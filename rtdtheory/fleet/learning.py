@@ -234,12 +234,12 @@ def read_stages(given: Count) -> int:
 def read_fleet_estimator(given: RiskMeasure) -> PlugIn:
     """A fleet is known only by its draws, and its states have no numbers."""
     risk = read_measure(given)
-    if risk.estimator is None or not risk.traits.anonymous:
+    if risk.plug_in_estimator is None or not risk.known_traits.anonymous:
         raise InputError(
             f"The fleet cannot use {risk}. Give one measure for all states, with no ground metric, "
             "as Sampled(measure, samples=4)."
         )
-    return risk.estimator
+    return risk.plug_in_estimator
 
 
 def _read_start(given: ArrayInput, locations: int) -> Array:

@@ -82,8 +82,29 @@ def _format_call(measure: RiskMeasure) -> str:
     name = own_name(family)
     if name is None or family_named(name) is not family:
         raise InputError(f"A file can name only catalogue measures, and {measure} is code. Save the chain alone.")
+    if name in MEASURES:
+        return _as_call(name, measure)
+    try:
+        text = _as_call(name, measure)
+        is_faithful = _attributes(parse_risk(text)) == _attributes(measure)
+    except (AttributeError, TypeError, ValueError):
+        is_faithful = False
+    if not is_faithful:
+        raise InputError(
+            f"{measure} cannot be written as {name}(...), as that would not give it back. Make it a dataclass of "
+            "numbers with a plain word for its expression_name, or save the chain alone."
+        )
+    return text
+
+
+def _attributes(measure: RiskMeasure) -> dict[str, Any]:
+    """Return what a user's measure holds, without what the package keeps on it."""
+    return {name: value for name, value in vars(measure).items() if not hasattr(RiskMeasure, name)}
+
+
+def _as_call(name: str, measure: RiskMeasure) -> str:
     given = []
-    for key, parameter in inspect.signature(family).parameters.items():
+    for key, parameter in inspect.signature(type(measure)).parameters.items():
         value = getattr(measure, key)
         if parameter.default is parameter.empty or value != parameter.default:
             given.append(f"{key}={format_risk(value)}")

@@ -81,7 +81,7 @@ class HeldRisks:
             self._estimate_samples(self._measures, self._outcome_values, states, samples, risks, scratch)
             return 0
         for at, state in enumerate(states.tolist()):
-            estimator = sampler.measures[state].estimator
+            estimator = sampler.measures[state].plug_in_estimator
             if estimator is not None:
                 span = sampler.outcomes.span(state)
                 slots = samples[at, : estimator.samples].astype(int) - span.start
@@ -93,7 +93,7 @@ def _unsampled_risks(sampler: Sampler, outcome_values: Array) -> Array:
     """Return each state's risk, or NaN if its measure is sampled."""
     risks = np.full(sampler.outcomes.rows, np.nan)
     for block in sampler.blocks:
-        if block.measure.estimator is None:
+        if block.measure.plug_in_estimator is None:
             risks[block.rows] = block.measure.batch_values(block.p, outcome_values[block.entries])
     return risks
 

@@ -12,6 +12,7 @@ from rtdtheory.problem import Problem
 from rtdtheory.risk import multinomial, sample_average
 from rtdtheory.risk.base import RiskMeasure
 from rtdtheory.risk.facts import Term
+from rtdtheory.risk.user.axiom_search import require_true_claims
 
 if TYPE_CHECKING:
     from rtdtheory.learning.compiled import CompiledLoop
@@ -31,6 +32,7 @@ class Learner:
     def __init__(
         self, problem: Problem, *, projection: projections.Region | None = None, compiled: bool | None = None
     ) -> None:
+        require_true_claims(problem.risk)
         self.sampler = Sampler(problem)
         projections.require_fit(projection, self.sampler.features.shape[1])
         described = None if compiled is False else describe(self.sampler)
@@ -88,10 +90,10 @@ def describe(sampler: Sampler) -> list[list[Term]] | None:
 
 def _terms_for_length(measure: RiskMeasure, outcomes: int) -> list[Term] | None:
     """Describe the estimate on every row of this length."""
-    estimator = measure.estimator
+    estimator = measure.plug_in_estimator
     if estimator is None:
         return measure.loop_terms()
-    if estimator.base.traits.distortion:  # on N draws, any distortion is N weights for the ranks
+    if estimator.base.known_traits.distortion:  # on N draws, any distortion is N weights for the ranks
         upper, _ = sample_average.distortion_on_draws(estimator, exact=False)
         return [Term("ranked", np.diff(upper).tolist())]
     return estimator.base.loop_terms_on_draws(estimator.samples, outcomes)

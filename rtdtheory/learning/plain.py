@@ -121,4 +121,4 @@ def _row(sampler: Sampler, state: int) -> _Row:
     keep, other = (table[span].tolist() for table in sampler.alias)
     measure = sampler.measures[state]
     next_states = np.where(sampler.restarts[span], _RESTART, following).tolist()
-    return _Row(measure, measure.estimator, p, cost, ahead, next_states, keep, other)
+    return _Row(measure, measure.plug_in_estimator, p, cost, ahead, next_states, keep, other)

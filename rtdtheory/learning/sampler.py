@@ -27,8 +27,8 @@ class Sampler:
 
         self.draws = np.zeros(self.outcomes.rows, dtype=np.int64)  # 0 where a step uses the row's exact σ
         for block in self.blocks:
-            if block.measure.estimator is not None:
-                self.draws[block.rows] = block.measure.estimator.samples
+            if block.measure.plug_in_estimator is not None:
+                self.draws[block.rows] = block.measure.plug_in_estimator.samples
 
         # With a user's weights, every step ends in a restart from them.
         self.restarts = self.outcomes.terminal | (problem.weights is not None)

@@ -168,21 +168,21 @@ class _Estimator:
         self._states = whole.tied_state_count()
         self._estimators = []
         for measure in whole.measures_by_state() or [whole]:
-            if measure.estimator is None:
+            if measure.plug_in_estimator is None:
                 raise InputError(
                     f"A simulator gives only draws, so {measure} must be sampled: Sampled(..., samples=4)."
                 )
-            self._estimators.append(measure.estimator)
+            self._estimators.append(measure.plug_in_estimator)
 
     def at(self, state: Any) -> PlugIn:
         return self._estimators[self._index(state) if self._differs_by_state else 0]
 
     def value(self, state: Any, drawn: list[_Outcome], v: Array) -> float:
         base = self.at(state).base
-        if base.traits.law_invariant and base.traits.anonymous:
+        if base.known_traits.law_invariant and base.known_traits.anonymous:
             return base.float_value(np.full(len(v), 1 / len(v)), v)
         kept, counts = np.unique([_first_like(outcome, drawn) for outcome in drawn], return_counts=True)
-        if not base.traits.anonymous:
+        if not base.known_traits.anonymous:
             following = np.array([self._index(drawn[k].next) for k in kept])
             base = base.for_state(self._index(state), following, self._states)
         return base.float_value(counts / len(v), v[kept])

@@ -74,7 +74,7 @@ def _plans(problem: Problem, seed: int, solved: bool) -> Iterator[_Plan]:
     arrays = problem.arrays()
     lengths = np.diff(arrays.outcomes.first)
     size = _Size(states=len(lengths), coefficients=arrays.size, outcomes=lengths.sum(), longest_row=lengths.max())
-    quick_measure = risk.traits.fast or risk.traits.distortion
+    quick_measure = risk.known_traits.fast or risk.known_traits.distortion
 
     if np.any(lengths == 3):
         caption = (
@@ -89,9 +89,14 @@ def _plans(problem: Problem, seed: int, solved: bool) -> Iterator[_Plan]:
             caption += " The theorems need it to stay below their lines."
         yield _Plan("kappa", partial(plots.kappa_by_parameter, chain, risk, discount=problem.discount), caption)
 
-    if risk.estimator is not None and risk.traits.law_invariant and quick_measure and size.within(_FOR_KAPPA):
+    if (
+        risk.plug_in_estimator is not None
+        and risk.known_traits.law_invariant
+        and quick_measure
+        and size.within(_FOR_KAPPA)
+    ):
         caption = "How κ answers to the number of draws in the estimate. One draw is classical TD, with κ = 0."
-        up_to_own = np.linspace(1, min(risk.estimator.samples, _MOST_SAMPLES_DRAWN), 16).round()
+        up_to_own = np.linspace(1, min(risk.plug_in_estimator.samples, _MOST_SAMPLES_DRAWN), 16).round()
         counts = np.union1d(np.arange(1, 17), up_to_own)
         draw = partial(plots.kappa_by_samples, chain, risk, samples=counts, discount=problem.discount)
         yield _Plan("kappa", draw, caption)

@@ -42,7 +42,7 @@ def problem(given: Problem) -> Section:
 
 
 def axioms(risk: RiskMeasure) -> Section:
-    return [] if risk.traits.coherent else ["The axioms were tested, and no counterexample was found."]
+    return [] if risk.known_traits.coherent else ["The axioms were tested, and no counterexample was found."]
 
 
 def breach(error: AxiomError) -> Section:

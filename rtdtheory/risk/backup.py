@@ -30,7 +30,7 @@ class Backup:
 
     def _spectral_steps(self) -> Array | None:
         """Return (weight/tail, tail) for each CVaR in the measure, if the compiled sweep should take it."""
-        if self.outcomes.exact or len(self.outcomes.next) < COMPILED_FROM or not self.rows.risk.traits.anonymous:
+        if self.outcomes.exact or len(self.outcomes.next) < COMPILED_FROM or not self.rows.risk.known_traits.anonymous:
             return None
         terms = self.rows.risk.loop_terms()
         if terms is None:
@@ -116,7 +116,7 @@ class PolicyBackup:
             own = self._first[states, None] + np.arange(block.p.shape[1])
             weights = block.measure.batch_worst_cases(block.p[taken], costs[own])
             mu[own] = weights
-            if block.measure.traits.accurate:
+            if block.measure.known_traits.accurate:
                 values[states] = (weights * costs[own]).sum(axis=1)
             else:
                 values[states] = block.measure.batch_values(block.p[taken], costs[own])

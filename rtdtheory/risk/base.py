@@ -60,8 +60,8 @@ class RiskMeasure(ABC):
     """A coherent measure of the risk of a cost with finitely many outcomes.
 
     A subclass needs only `worst_case`. It may add any of the hooks `envelope`, `kappa_in_symbols`,
-    `equivalent_measure`, `estimator` and `traits`, and the two attributes below. If it is a dataclass, its numeric
-    fields are its parameters, which `sweep` can vary.
+    `equivalent_measure`, `plug_in_estimator` and `known_traits`, and the two attributes below. If it is a dataclass,
+    its numeric fields are its parameters, which `sweep` can vary.
 
     Attributes
     ----------
@@ -151,7 +151,9 @@ class RiskMeasure(ABC):
         """
         import cvxpy as cp
 
-        probabilities = normalised(read_distribution(p, "p"), exact=False)
+        # An exact LP passes numbers that do not round, and a user's envelope may hand them on to a built-in one.
+        without_rounding = isinstance(p, np.ndarray) and p.size > 0 and isinstance(p.flat[0], Precise)
+        probabilities = p if without_rounding else normalised(read_distribution(p, "p"), exact=False)
         simplex = [mu >= 0, mu <= (probabilities > 0).astype(float), cp.sum(mu) == 1]
         if _overrides_envelope(self):  # this is a call to super(), and the override adds the rest
             return simplex
@@ -187,16 +189,16 @@ class RiskMeasure(ABC):
         Returns
         -------
         RiskMeasure or None
-            By default None, or the `Sampled` measure that an `estimator` implies.
+            By default None, or the `Sampled` measure that an `plug_in_estimator` implies.
         """
-        if self.estimator is None:
+        if self.plug_in_estimator is None:
             return None
         from rtdtheory.risk.measures.sampled_measure import Sampled
 
-        return Sampled(self.estimator.base, self.estimator.samples)
+        return Sampled(self.plug_in_estimator.base, self.plug_in_estimator.samples)
 
     @property
-    def estimator(self) -> PlugIn | None:
+    def plug_in_estimator(self) -> PlugIn | None:
         """How TD estimates the measure from draws; or None, if each step uses the row's exact value.
 
         A measure that returns `PlugIn(base, samples)` must equal `Sampled(base, samples)`, the estimate's mean.
@@ -204,24 +206,24 @@ class RiskMeasure(ABC):
         return None
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         """What is known about the measure. By default that is only what follows from its other hooks.
 
-        To claim more, return for example ``super().traits._replace(law_invariant=True)``.
+        To claim more, return for example ``super().known_traits._replace(law_invariant=True)``.
         """
         equal = self.equivalent_measure()
         if equal is None:
             return Traits(has_envelope=_overrides_envelope(self))
-        if not isinstance(equal, RiskMeasure) or not equal.traits.anonymous:
+        if not isinstance(equal, RiskMeasure) or not equal.known_traits.anonymous:
             raise InputError(
                 f"{self}.equivalent_measure returned {equal!r:.60}. It must return None, or one measure that is the "
                 "same in every state."
             )
-        known = equal.traits
-        uses_own_envelope = _overrides_envelope(self) and self.estimator is None
+        known = equal.known_traits
+        uses_own_envelope = _overrides_envelope(self) and self.plug_in_estimator is None
         return Traits(
             law_invariant=known.law_invariant,
-            distortion=known.distortion,
+            distortion=known.distortion and _is_frozen(self),  # `Sampled` keeps a table of a distortion
             has_envelope=known.has_envelope or uses_own_envelope,
             polyhedral=known.polyhedral,
         )
@@ -260,7 +262,7 @@ class RiskMeasure(ABC):
         :meta private:
         """
         values = self.batch_values(as_floats(p), as_floats(v))
-        sizes = abs(values) if self.traits.accurate else np.ones(len(values))
+        sizes = abs(values) if self.known_traits.accurate else np.ones(len(values))
         return values, ROUNDING * sizes
 
     def sampled_shortcut(self, p: Array, v: Array, draws: int, *, many_rows: bool) -> Array | None:
@@ -361,7 +363,7 @@ class RiskMeasure(ABC):
 
         :meta private:
         """
-        if len(p) > 2 and not self.traits.polyhedral:
+        if len(p) > 2 and not self.known_traits.polyhedral:
             return None
         return vertex_terms.list_vertices(self.batch_worst_cases, self.batch_values, p)
 
@@ -400,7 +402,7 @@ class RiskMeasure(ABC):
 
         :meta private:
         """
-        return self if self.estimator is None else self.estimator.base
+        return self if self.plug_in_estimator is None else self.plug_in_estimator.base
 
     def for_state(self, state: int, following: Array, states: int) -> "RiskMeasure":
         """Return the measure for the row of this state, whose outcomes lead to the states `following`.
@@ -513,6 +515,11 @@ def like(array: Array, number: Any) -> Any:
 def refuse_exact(measure: RiskMeasure, p: Array) -> None:
     if is_exact(p):
         raise NotRationalError(f"{measure} has no rational values. Leave out exact=True (--exact).")
+
+
+def _is_frozen(measure: RiskMeasure) -> bool:
+    options = getattr(measure, "__dataclass_params__", None)
+    return options is not None and bool(options.frozen)
 
 
 def _overrides_envelope(measure: RiskMeasure) -> bool:

@@ -43,7 +43,7 @@ class Envelope:
     @cached_property
     def polyhedron(self) -> Polyhedron | None:
         """The envelope in floats, with μ first among the variables; None if it is curved."""
-        return self._trace(self.p, None) if self.measure.traits.polyhedral else None
+        return self._trace(self.p, None) if self.measure.known_traits.polyhedral else None
 
     def _trace(self, p: Array, watch: Watch | None) -> Polyhedron | None:
         import cvxpy as cp

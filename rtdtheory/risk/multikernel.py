@@ -91,7 +91,7 @@ class Multikernel:
         if len(p) == 1:
             return p.copy(), p.copy()
         route = DirectRoute(self._exact)
-        if measure.traits.law_invariant:  # each outcome is set against all the others as one
+        if measure.known_traits.law_invariant:  # each outcome is set against all the others as one
             chances = as_fractions(p)
             pairs = np.column_stack([chances, chances.sum() - chances]) / chances.sum()
             reach, error = (part[:, :, 0].T for part in route.bounds(measure, pairs))
@@ -145,7 +145,7 @@ class Multikernel:
             One vertex per row, in lexicographic order.
         """
         measure, p = self.row_of(state, action)
-        if len(p) > 2 and not measure.traits.polyhedral:
+        if len(p) > 2 and not measure.known_traits.polyhedral:
             raise InputError(f"The envelope of {measure} is curved, so it has no list of vertices. Use bounds.")
         try:  # rationals tell a vertex from a near miss, so they are used where the measure allows
             chances = as_fractions(p)

@@ -48,7 +48,7 @@ def plug_in_noise(rows: RiskRows, costs: Array) -> PlugInNoise:
     rng = np.random.default_rng(0)
 
     for block in rows.blocks:
-        estimator = block.measure.estimator
+        estimator = block.measure.plug_in_estimator
         if estimator is None:
             continue
         draws[block.rows] = estimator.samples
@@ -77,7 +77,7 @@ def plug_in_noise(rows: RiskRows, costs: Array) -> PlugInNoise:
 
 def calls_user_code(measure: RiskMeasure) -> bool:
     """Tell whether each value of the measure takes a call to a user's function or to a solver."""
-    return not (measure.traits.fast or measure.traits.distortion)
+    return not (measure.known_traits.fast or measure.known_traits.distortion)
 
 
 def _samples_per_row(estimator: PlugIn, rows: int) -> int:
@@ -114,7 +114,7 @@ def _estimates(estimator: PlugIn, costs: Array, group: _Samples) -> Array:
     if seen.shape[1] == 1:
         return seen[:, 0]
     empirical = as_kind(group.counts, is_exact(costs)) / estimator.samples
-    if estimator.base.traits.anonymous:
+    if estimator.base.known_traits.anonymous:
         return estimator.base.batch_values(empirical, seen)
 
     estimates = zeros(len(seen), is_exact(costs))

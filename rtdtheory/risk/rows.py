@@ -55,13 +55,13 @@ class RiskRows:
         return blocks
 
     def _group_by_measure(self) -> list[tuple[RiskMeasure, Array]]:
-        if self.risk.traits.anonymous:
+        if self.risk.known_traits.anonymous:
             return [(self.risk, np.arange(self.outcomes.rows))]
         measures = {}
         rows = defaultdict(list)
         for row, state in enumerate(self.state.tolist()):
             own = self.risk.for_state(state, self.outcomes.next[self.outcomes.span(row)], self.states)
-            key = own if own.traits.hashable else id(own)
+            key = own if own.known_traits.hashable else id(own)
             measures[key] = own
             rows[key].append(row)
         return [(measures[key], np.array(rows[key])) for key in rows]
@@ -69,7 +69,7 @@ class RiskRows:
     @property
     def noise(self) -> float:
         """The relative error to allow for in a float value. A user's measure may hide a numerical solver."""
-        return 0.0 if self.risk.traits.accurate else _SOLVER_NOISE
+        return 0.0 if self.risk.known_traits.accurate else _SOLVER_NOISE
 
     def worst_cases(self, costs: Array) -> Array:
         """Return each outcome's weight in its row's worst case, given each outcome's cost."""

@@ -20,7 +20,7 @@ def require_exact_size(measure: RiskMeasure, draws: int) -> None:
 
 def require_short_list(estimator: PlugIn, outcomes: int, *, slow: bool) -> None:
     advice = "Use fewer samples, or a distortion such as CVaR, which needs no list."
-    traits = estimator.base.traits
+    traits = estimator.base.known_traits
     if not (traits.coherent or traits.law_invariant):  # what is known by proof leaves no such claim to make
         advice += " For κ, it is enough to define a law-invariant measure with law_invariant=True."
     multinomial.require_listable(outcomes, estimator.samples, slow=slow, advice=advice)
@@ -32,7 +32,7 @@ def average(
     """Average `on_samples(base, empirical p, v)` over all samples. It gives `width` numbers: 1, or one per outcome."""
     exact = is_exact(p)
     outcomes = p.shape[1]
-    require_short_list(estimator, outcomes, slow=exact or not estimator.base.traits.fast)
+    require_short_list(estimator, outcomes, slow=exact or not estimator.base.known_traits.fast)
     total = zeros((len(p), width), exact)
     for subsets, counts in multinomial.samples(outcomes, estimator.samples):
         empirical = as_kind(counts, exact) / estimator.samples
@@ -53,7 +53,7 @@ def average(
 
 def by_base(base: RiskMeasure, subsets: Array, outcomes: int, most: int) -> list[tuple[RiskMeasure, Array]]:
     """Split the subsets of a row's outcomes into batches that share one base measure."""
-    if base.traits.anonymous:
+    if base.known_traits.anonymous:
         return [(base, subsets[start : start + most]) for start in range(0, len(subsets), most)]
     return [(base.for_outcomes(drawn, outcomes), drawn[None]) for drawn in subsets]
 

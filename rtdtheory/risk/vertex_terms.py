@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtdtheory.errors import SolverError, TooLargeError
+from rtdtheory.errors import InputError, SolverError
 from rtdtheory.numerics.convex import hull
 from rtdtheory.numerics.numbers import Array
 from rtdtheory.risk.facts import Term
@@ -27,12 +27,12 @@ def list_vertices(worst_cases: OnRows, values: OnRows, p: Array) -> Array | None
     """
     if len(p) > MAX_OUTCOMES:
         return None
+    costs = np.random.default_rng(0).normal(size=(len(_TRIAL_SCALES), len(p))) * _TRIAL_SCALES[:, None]
     try:
         found = hull.vertices(lambda v: worst_cases(p[None], v[None])[0], len(p), exact=False, limit=MAX_VERTICES)
-    except (TooLargeError, SolverError):
+        misses = (costs @ found.T).max(axis=1) - values(np.tile(p, (len(costs), 1)), costs)
+    except (InputError, SolverError):  # too many, or a user's code refuses costs that the model may never have
         return None
-    costs = np.random.default_rng(0).normal(size=(len(_TRIAL_SCALES), len(p))) * _TRIAL_SCALES[:, None]
-    misses = (costs @ found.T).max(axis=1) - values(np.tile(p, (len(costs), 1)), costs)
     return found if np.all(abs(misses) <= _TRIAL_TOLERANCE * abs(costs).max(axis=1)) else None
 
 

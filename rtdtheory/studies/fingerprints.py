@@ -1,5 +1,6 @@
 """Short descriptions that change whenever a run's input does, so that a folder never mixes two studies."""
 
+import contextlib
 import hashlib
 import json
 from collections.abc import Iterable
@@ -13,6 +14,8 @@ from rtdtheory.numerics.numbers import Array, as_floats
 from rtdtheory.problem import Problem
 from rtdtheory.problem_arrays import ProblemArrays
 from rtdtheory.risk.base import RiskMeasure
+from rtdtheory.risk.measures.by_name import MEASURES
+from rtdtheory.risk.measures.combinations import leaves
 
 _WAVES = np.array([1, 2, 4, -1, -2, -4])  # the frequencies of the costs on which a measure in code is probed
 
@@ -31,11 +34,10 @@ def of_arrays(arrays: Iterable[Array]) -> str:
 
 def of_measure(risk: RiskMeasure, arrays: ProblemArrays | None = None) -> str:
     """A measure in code has no text to compare, so it is known by its values: on the problem's rows, or on samples."""
-    try:
-        return format_risk(risk)
-    except InputError:
-        pass
-    estimator = risk.estimator
+    if all(type(measure) in MEASURES.values() for measure, _ in leaves(risk)):
+        with contextlib.suppress(InputError):
+            return format_risk(risk)
+    estimator = risk.plug_in_estimator
     if arrays is not None:
         scale = 1 + abs(arrays.outcomes.cost).max()
         values = [x for v in _probes(arrays.outcomes.rows) * scale for x in arrays.bellman(v)]

@@ -154,7 +154,7 @@ def test_a_false_equivalent_is_refused():
 
 def test_an_estimator_makes_td_learn_from_draws():
     class WorseOfTwo(rt.RiskMeasure):
-        estimator = PlugIn(rt.WorstCase(), samples=2)
+        plug_in_estimator = PlugIn(rt.WorstCase(), samples=2)
 
         def worst_case(self, p, v):
             return rt.Gini(weight=1).worst_case(p, v)

@@ -245,7 +245,7 @@ def look_for_instability(dynamics: Dynamics, rounds: int) -> Unstable | None:
 def _points_per_round(dynamics: Dynamics) -> int:
     arrays = dynamics.floats.arrays
     affordable = _OUTCOMES_PER_ROUND // len(arrays.outcomes.next)
-    if not all(block.measure.traits.fast for block in arrays.rows.blocks):
+    if not all(block.measure.known_traits.fast for block in arrays.rows.blocks):
         affordable //= _SLOW_MEASURE_COST
     return int(np.clip(affordable, 4, 100))
 

@@ -138,7 +138,7 @@ class Dynamics:
         """Whether T can be verified in fractions: the chain is small, and the measure has rational values on it."""
         if not self.provable:
             return False
-        if all(block.measure.traits.rational for block in self.floats.arrays.rows.blocks):
+        if all(block.measure.known_traits.rational for block in self.floats.arrays.rows.blocks):
             return True
         try:  # a user's measure has to be tried, on costs that differ unevenly within each row
             arrays = self.exact.arrays

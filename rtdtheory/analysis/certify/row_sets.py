@@ -128,7 +128,7 @@ class RowSets:
         cost_maps = self._in_basis.row_cost_maps(state)
         projection = as_kind(np.eye(len(p)), self.exact) if whole else cost_maps - cost_maps[0]
 
-        known_to_be_curved = measure.traits.coherent and not measure.traits.polyhedral
+        known_to_be_curved = measure.known_traits.coherent and not measure.known_traits.polyhedral
         # Seen along one line, any set is a segment.
         if known_to_be_curved and np.linalg.matrix_rank(as_floats(projection - projection[0])) > 1:
             return None
@@ -157,7 +157,7 @@ class RowSets:
 
 def _kappa_sides(measure: RiskMeasure, p: Array, exact: bool) -> Array:
     """Return upper bounds on (κ⁺, κ⁻) for each line of p, in fractions."""
-    law_invariant = measure.traits.law_invariant
+    law_invariant = measure.known_traits.law_invariant
     if law_invariant:  # the rarest outcome changes the most, and the others can be merged
         rarest = as_fractions(p.min(axis=1))
         p = np.column_stack([rarest, 1 - rarest])

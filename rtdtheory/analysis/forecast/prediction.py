@@ -234,5 +234,5 @@ def _on_a_kink(field: MeanField, states: Array) -> str:
 
 def general_notes(problem: Problem) -> tuple[str, ...]:
     """Say so if TD is not free of the model."""
-    uses_the_model = any(block.measure.estimator is None for block in problem.arrays().rows.blocks)
+    uses_the_model = any(block.measure.plug_in_estimator is None for block in problem.arrays().rows.blocks)
     return (_EXACT_RISK,) if uses_the_model else ()

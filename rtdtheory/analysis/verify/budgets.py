@@ -26,7 +26,7 @@ _LEAST_FOR_REST_POINT = 2**24  # a fraction of a second
 def default_budget(learner: Learner) -> int:
     if learner.compiled:
         return _COMPILED
-    solver_free = all(measure.traits.solver_free for measure in learner.sampler.measures)
+    solver_free = all(measure.known_traits.solver_free for measure in learner.sampler.measures)
     return _PLAIN_PYTHON if solver_free else _A_PROGRAM_A_STEP
 
 

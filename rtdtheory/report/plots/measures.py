@@ -222,7 +222,7 @@ def kappa_by_samples(
     """
     canvas.require_axes(ax)
     measure = read_measure(risk)
-    base = measure if measure.estimator is None else measure.unsampled()
+    base = measure if measure.plug_in_estimator is None else measure.unsampled()
     counts = sorted(read_count(count, "samples") for count in read_values(samples, "samples"))
     limits = _allowed_kappas(discount)
     found = [kappa(model, Sampled(base, count)) for count in counts]

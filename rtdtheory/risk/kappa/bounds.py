@@ -43,7 +43,7 @@ def over_parts(measure: RiskMeasure, p: Array, route: Route) -> Bounds:
 
 def over_samples(measure: RiskMeasure, p: Array, route: Route, exact: bool) -> Bounds:
     """Average the base's bounds over all samples. On two outcomes this is the Bernstein polynomial."""
-    estimator = measure.estimator
+    estimator = measure.plug_in_estimator
     assert estimator is not None
     rows, outcomes = p.shape
     if exact:

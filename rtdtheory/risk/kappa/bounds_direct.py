@@ -17,7 +17,9 @@ class DirectRoute:
         """Return how far each μ_j can move, for each row of p."""
         if measure.weighted_summands():
             return over_parts(measure, p, self.bounds)
-        if measure.estimator is not None and not (measure.traits.law_invariant and measure.traits.accurate):
+        if measure.plug_in_estimator is not None and not (
+            measure.known_traits.law_invariant and measure.known_traits.accurate
+        ):
             return over_samples(measure, p, self.bounds, self._exact)
         outcomes = p.shape[1]
         costs = np.tile(indicators(outcomes), (len(p), 1))

@@ -25,7 +25,7 @@ class LpRoute:
         """Return how far each μ_j can move, for each row of p."""
         if measure.weighted_summands():
             return over_parts(measure, p, self.bounds)
-        if measure.estimator is not None:
+        if measure.plug_in_estimator is not None:
             return over_samples(measure, p, self.bounds, self._exact)
         answers = self._solve(measure, p)
         maxima = np.array([_indicator_maxima(row) for row in answers])
@@ -42,8 +42,8 @@ class LpRoute:
         outcomes = p.shape[1]
         if summands := measure.weighted_summands():
             return np.sum([like(p, share) * self._points(part, p, costs) for share, part in summands], axis=0)
-        if measure.estimator is not None:
-            return sample_average.average(measure.estimator, p, costs, self._points, width=outcomes)
+        if measure.plug_in_estimator is not None:
+            return sample_average.average(measure.plug_in_estimator, p, costs, self._points, width=outcomes)
         wanted = abs(costs).argmax(axis=1) + np.where(costs.sum(axis=1) < 0, outcomes, 0)  # among the indicators
         points = [row[indicator].mu for row, indicator in zip(self._solve(measure, p), wanted, strict=True)]
         return as_kind(np.array(points), self._exact)

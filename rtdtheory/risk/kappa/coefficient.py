@@ -174,11 +174,19 @@ def kappa(
     rows = RiskRows(model, risk, exact)
     if check_axioms:
         require_coherent(rows)
-    use_lp = method == "lp" or (method == "auto" and all(_has_lp(block) for block in rows.blocks))
     rational = _uses_rationals(rows)
-    route = LpRoute(rational) if use_lp else DirectRoute(rational)
-
-    up, down = _sides(rows, route, rational)
+    use_lp = method != "direct"
+    try:
+        if method == "auto":
+            use_lp = all(_has_lp(block) for block in rows.blocks)
+        route = LpRoute(rational) if use_lp else DirectRoute(rational)
+        up, down = _sides(rows, route, rational)
+    except InputError:
+        # A subclass's envelope is optional, so one that cannot serve leaves "auto" the other route.
+        envelope_is_optional = rows.risk.known_traits.solver_free and not rows.risk.known_traits.coherent
+        if not (use_lp and method == "auto" and envelope_is_optional):
+            raise
+        return kappa(model, risk, "direct", exact, discount=discount)
     upward = scalar(up.value, exact)
     downward = scalar(down.value, exact)
     value = max(upward, downward)
@@ -228,12 +236,14 @@ def kappa_sides(rows: RiskRows, *, check_axioms: bool = True) -> tuple[Any, Any,
 
 
 def _has_lp(block: Block) -> bool:
-    traits = block.measure.traits
+    traits = block.measure.known_traits
     if not (traits.has_envelope and traits.polyhedral):
         return False
     if block.p.shape[1] == 1:
         return True
-    may_be_curved = [leaf for leaf, _ in leaves(block.measure) if not (leaf.traits.rational or leaf.traits.distortion)]
+    may_be_curved = [
+        leaf for leaf, _ in leaves(block.measure) if not (leaf.known_traits.rational or leaf.known_traits.distortion)
+    ]
     return all(Envelope(leaf, block.p[0]).polyhedron is not None for leaf in may_be_curved)
 
 
@@ -243,7 +253,7 @@ def _uses_rationals(rows: RiskRows) -> bool:
 
 
 def _is_quick_in_rationals(measure: RiskMeasure) -> bool:
-    traits = measure.traits
+    traits = measure.known_traits
     return traits.rational and traits.law_invariant and all(draws <= _MOST_QUICK_DRAWS for _, draws in leaves(measure))
 
 
@@ -255,7 +265,7 @@ def _sides(rows: RiskRows, route: LpRoute | DirectRoute, exact: bool) -> tuple[_
     downward = [unmoved]
     for batch in _batches(rows):
         p = as_kind(batch.p, exact)
-        if not batch.measure.traits.polyhedral:
+        if not batch.measure.known_traits.polyhedral:
             refuse_exact(batch.measure, p)
         reach, error = route.bounds(batch.measure, batch.p)
         ratios = reach / p[:, None]
@@ -296,7 +306,7 @@ def _batches(rows: RiskRows) -> Iterator[_Batch]:
         outcomes = block.p.shape[1]
         if outcomes == 1:
             continue
-        if block.measure.traits.law_invariant:
+        if block.measure.known_traits.law_invariant:
             line, outcome = np.unravel_index(np.argmin(block.p), block.p.shape)
             chance = as_fraction(block.p[line, outcome])
             key = id(block.measure)
@@ -322,7 +332,7 @@ def _witness(model: Model, rows: RiskRows, route: LpRoute | DirectRoute, side: _
     j = side.outcome
     if len(p) == 1:
         mu = p.copy()
-    elif side.measure.traits.law_invariant:  # the other outcomes share what is left in proportion
+    elif side.measure.known_traits.law_invariant:  # the other outcomes share what is left in proportion
         change = sign * scalar(side.value, exact) * p[j]
         mu = p * max(0, 1 - change / np.delete(p, j).sum())
         mu[j] = p[j] + change
@@ -342,7 +352,7 @@ def _witness(model: Model, rows: RiskRows, route: LpRoute | DirectRoute, side: _
 
 def _evidence(route: LpRoute | DirectRoute, rows: RiskRows, rational: bool) -> str:
     if isinstance(route, DirectRoute):
-        known = all(block.measure.traits.has_envelope for block in rows.blocks)
+        known = all(block.measure.known_traits.has_envelope for block in rows.blocks)
         source = "from the measure's values" + ("" if known else ", as it has no envelope")
         return f"exact, {source}" if rational else f"numerical, {source}"
     if rational:

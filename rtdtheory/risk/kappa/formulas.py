@@ -13,6 +13,7 @@ from rtdtheory.risk.facts import KappaSides
 from rtdtheory.risk.kappa import sides
 from rtdtheory.risk.measures.by_name import MEASURES
 from rtdtheory.risk.measures.combinations import read_measure
+from rtdtheory.risk.user.axiom_search import require_true_claims
 
 if TYPE_CHECKING:
     from sympy import Expr, Symbol
@@ -91,6 +92,8 @@ def kappa_formula(
 
     p_min = sympy.Symbol("p_min", positive=True)
     subject = risk if isinstance(risk, type) else read_measure(risk)
+    if isinstance(subject, RiskMeasure):
+        require_true_claims(subject)
     sides_at = cache(_of_family(subject) if isinstance(subject, type) else subject.kappa_sides_at)  # sympy is slow
     found = sides_at(p_min)
     if found is not None and samples is not None:

@@ -60,7 +60,7 @@ class EVaR(Vectorised):
         self._read("tail", lambda tail: 0 < tail <= 1, TAIL_MEANING)
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return CURVED
 
     @property
@@ -179,7 +179,7 @@ class ChiSquareBall(Vectorised):
         self._read("radius", lambda radius: radius >= 0, "radius bounds Σ(μ − p)²/p, so it is at least 0.")
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return CURVED
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
@@ -241,7 +241,7 @@ class L2Ball(Vectorised):
         self._read("radius", lambda radius: radius >= 0, "radius bounds the Euclidean ‖μ − p‖, so it is at least 0.")
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return CURVED._replace(law_invariant=False)
 
     @property

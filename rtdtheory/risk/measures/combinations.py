@@ -51,8 +51,8 @@ class PerState(Vectorised):
     measures: tuple[RiskMeasure, ...]
 
     @property
-    def traits(self) -> Traits:
-        return Traits.shared([measure.traits for measure in self.measures])._replace(anonymous=False)
+    def known_traits(self) -> Traits:
+        return Traits.shared([measure.known_traits for measure in self.measures])._replace(anonymous=False)
 
     def nested_measures(self) -> list[tuple[RiskMeasure, int]]:
         return [(measure, 1) for measure in self.measures]
@@ -133,8 +133,8 @@ class Mixture(Vectorised):
         return [(measure, 1) for _, measure in self._summands]
 
     @property
-    def traits(self) -> Traits:
-        return Traits.shared([measure.traits for _, measure in self._summands])
+    def known_traits(self) -> Traits:
+        return Traits.shared([measure.known_traits for _, measure in self._summands])
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
         return np.sum([like(p, share) * measure.batch_worst_cases(p, v) for share, measure in self._summands], axis=0)
@@ -191,12 +191,12 @@ class Mixture(Vectorised):
         return terms
 
     def for_state(self, state: int, following: Array, states: int) -> RiskMeasure:
-        if self.traits.anonymous:
+        if self.known_traits.anonymous:
             return self
         return Mixture([(share, part.for_state(state, following, states)) for share, part in self._summands])
 
     def for_outcomes(self, kept: Array, outcomes: int) -> RiskMeasure:
-        if self.traits.anonymous:
+        if self.known_traits.anonymous:
             return self
         return Mixture([(share, part.for_outcomes(kept, outcomes)) for share, part in self._summands])
 

@@ -59,7 +59,7 @@ class Semideviation(Vectorised):
         self._read("order", lambda order: 1 <= order <= 1000, "order is the power of the excess, from 1 to 1000.")
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return POLYHEDRAL if self.order == 1 else CURVED
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
@@ -162,7 +162,7 @@ class MeanAbsoluteDeviation(Vectorised):
         self._read("weight", lambda weight: 0 <= 2 * weight <= 1, meaning)
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return POLYHEDRAL
 
     def equivalent_measure(self) -> Semideviation:
@@ -214,7 +214,7 @@ class Expectile(Vectorised):
         self._read("level", lambda level: 1 <= 2 * level < 2, meaning)
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return POLYHEDRAL
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:

@@ -41,7 +41,7 @@ class Distortion(Vectorised):
         """Return 1 − g(1 − u), the least weight that they can get, without cancellation."""
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return _TRAITS
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:

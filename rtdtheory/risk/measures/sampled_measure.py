@@ -57,11 +57,11 @@ class Sampled(Vectorised):
             raise InputError(f"samples={self.samples} is above the limit of {MAX_DRAWS:,}. Use the base measure.")
 
     @property
-    def traits(self) -> Traits:
-        return self.base.traits
+    def known_traits(self) -> Traits:
+        return self.base.known_traits
 
     @property
-    def estimator(self) -> PlugIn:
+    def plug_in_estimator(self) -> PlugIn:
         return PlugIn(self.base, self.samples)
 
     def equivalent_measure(self) -> None:
@@ -72,7 +72,7 @@ class Sampled(Vectorised):
             sample_average.require_exact_size(self, self.samples)
         if self.samples == 1 or p.shape[1] == 1:
             return p.copy()
-        if self.traits.distortion:
+        if self.known_traits.distortion:
             upper, lower = self._exact_distortion if is_exact(p) else self._float_distortion
             return rank_weights(p, v, lambda u: _bernstein(upper, u), lambda u: _bernstein(lower, u))
         if self.base.weighted_summands():
@@ -80,14 +80,14 @@ class Sampled(Vectorised):
         shortcut = self.base.sampled_shortcut(p, v, self.samples, many_rows=p.size >= _COMPILED_FROM)
         if shortcut is not None:
             return shortcut
-        return sample_average.average(self.estimator, p, v, _worst_cases, width=p.shape[1])
+        return sample_average.average(self.plug_in_estimator, p, v, _worst_cases, width=p.shape[1])
 
     def batch_values(self, p: Array, v: Array) -> Array:
-        if self.traits.accurate or self.traits.distortion:
+        if self.known_traits.accurate or self.known_traits.distortion:
             return super().batch_values(p, v)
         if self.base.weighted_summands():
             return self._by_part.batch_values(p, v)
-        return sample_average.average(self.estimator, p, v, _values, width=1)[:, 0]
+        return sample_average.average(self.plug_in_estimator, p, v, _values, width=1)[:, 0]
 
     @cached_property
     def _by_part(self) -> Mixture:
@@ -96,11 +96,11 @@ class Sampled(Vectorised):
 
     @cached_property
     def _exact_distortion(self) -> tuple[Array, Array]:
-        return sample_average.distortion_on_draws(self.estimator, exact=True)
+        return sample_average.distortion_on_draws(self.plug_in_estimator, exact=True)
 
     @cached_property
     def _float_distortion(self) -> tuple[Array, Array]:
-        return sample_average.distortion_on_draws(self.estimator, exact=False)
+        return sample_average.distortion_on_draws(self.plug_in_estimator, exact=False)
 
     def envelope_on_support(self, mu: Any, p: Array) -> list[Any]:
         """The Minkowski sum of the samples' envelopes, weighted by the samples' probabilities.
@@ -109,7 +109,7 @@ class Sampled(Vectorised):
         """
         import cvxpy as cp
 
-        sample_average.require_short_list(self.estimator, len(p), slow=True)
+        sample_average.require_short_list(self.plug_in_estimator, len(p), slow=True)
         parts = []
         constraints = []
         for subsets, counts in multinomial.samples(len(p), self.samples):
@@ -145,7 +145,7 @@ class Sampled(Vectorised):
         return Description("sampled", samples=self.samples, base=base, chi_square=bound)
 
     def loop_terms(self) -> list[Term] | None:
-        if self.traits.distortion:
+        if self.known_traits.distortion:
             upper, _ = self._float_distortion
             return [Term("bernstein", upper.tolist())]
         terms = self.base.loop_terms()
@@ -164,10 +164,14 @@ class Sampled(Vectorised):
         return [(self.base, self.samples)]
 
     def for_state(self, state: int, following: Array, states: int) -> RiskMeasure:
-        return self if self.traits.anonymous else Sampled(self.base.for_state(state, following, states), self.samples)
+        return (
+            self
+            if self.known_traits.anonymous
+            else Sampled(self.base.for_state(state, following, states), self.samples)
+        )
 
     def for_outcomes(self, kept: Array, outcomes: int) -> RiskMeasure:
-        return self if self.traits.anonymous else Sampled(self.base.for_outcomes(kept, outcomes), self.samples)
+        return self if self.known_traits.anonymous else Sampled(self.base.for_outcomes(kept, outcomes), self.samples)
 
     def __repr__(self) -> str:
         return f"Sampled({self.base!r}, samples={self.samples})"

@@ -75,7 +75,7 @@ class Spectral(Vectorised):
         return list(zip(shares, tails, strict=True))
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return POLYHEDRAL._replace(distortion=True)
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:
@@ -124,7 +124,7 @@ class Kusuoka(Vectorised):
         object.__setattr__(self, "mixtures", tuple(x if isinstance(x, Spectral) else Spectral(x) for x in listed))
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return POLYHEDRAL
 
     def batch_worst_cases(self, p: Array, v: Array) -> Array:

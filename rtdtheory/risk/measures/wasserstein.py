@@ -78,7 +78,7 @@ class WassersteinBall(Vectorised):
         object.__setattr__(self, "metric", read_only(metric))
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return POLYHEDRAL._replace(law_invariant=False, anonymous=False)
 
     def tied_state_count(self) -> int:

@@ -50,13 +50,13 @@ def require_coherent(rows: RiskRows, *, support: bool = False) -> None:
     The package leaves out impossible outcomes before it calls a measure, so what a function makes of
     them changes no result. With `support`, that is tested too: absolute continuity.
     """
-    if rows.risk.traits.coherent:
+    if rows.risk.known_traits.coherent:
         return
     for block in rows.blocks:
         first_and_rarest = np.unique([0, np.argmin(block.p.min(axis=1))])
         own_rows = as_floats(block.p[first_and_rarest])
         for measure, _ in leaves(block.measure):
-            if measure.traits.coherent:
+            if measure.known_traits.coherent:
                 continue
             for name, test in _tests(measure, own_rows, support):
                 if name not in measure.passed_axiom_tests:
@@ -65,20 +65,32 @@ def require_coherent(rows: RiskRows, *, support: bool = False) -> None:
                     measure.passed_axiom_tests.add(name)
 
 
+def require_true_claims(risk: RiskMeasure) -> None:
+    """Raise `InputError` if a user's measure is shown to differ from one that it claims to equal."""
+    distinct = {id(measure): measure for measure, _ in leaves(risk)}
+    for measure in distinct.values():
+        if not measure.known_traits.coherent:
+            _require_equivalent(measure, _fixed_rows())
+
+
+def _fixed_rows() -> list[Array]:
+    return [np.array(weights) / sum(weights) for weights in _ROWS]
+
+
 def _tests(measure: RiskMeasure, own_rows: Array, support: bool) -> Iterator[tuple[Hashable, Callable[[], None]]]:
     if (own_test := measure.own_axiom_test()) is not None:
         yield "own test", own_test
         return
     by_construction = measure.meets_axioms_by_construction()
     axioms = [] if by_construction else list(_AXIOMS)
-    if measure.traits.law_invariant:
+    if measure.known_traits.law_invariant:
         axioms.append("law invariance")
 
     def test_on(rows: list[Array]) -> None:
         _require_equivalent(measure, rows)
         _search(measure, axioms, rows)
 
-    fixed = [np.array(weights) / sum(weights) for weights in _ROWS]
+    fixed = _fixed_rows()
     yield "small rows", partial(test_on, fixed)
     if own_rows.shape[1] > 1:
         for p in own_rows:
@@ -89,9 +101,14 @@ def _tests(measure: RiskMeasure, own_rows: Array, support: bool) -> Iterator[tup
 
 def _require_equivalent(measure: RiskMeasure, rows: list[Array]) -> None:
     """TD and certificates use the measure that this one claims to equal, so a false claim would mislead them."""
-    equal = measure.equivalent_measure()
-    if equal is None:
-        return
+    named = measure.equivalent_measure()
+    implied_by_the_estimator = RiskMeasure.equivalent_measure(measure)
+    for equal in (named, implied_by_the_estimator):
+        if equal is not None:
+            _require_equal_values(measure, equal, rows)
+
+
+def _require_equal_values(measure: RiskMeasure, equal: RiskMeasure, rows: list[Array]) -> None:
     rng = np.random.default_rng(0)
     for p in rows:
         for v, _ in itertools.islice(_cost_pairs(len(p), rng, simple=True), _COMPARISONS):
@@ -103,7 +120,7 @@ def _require_equivalent(measure: RiskMeasure, rows: list[Array]) -> None:
             if abs(own - other) > _UNCONFIRMED * abs(v).max():
                 raise InputError(
                     f"{measure} is said to equal {equal}, but at p={_list(p)}, v={_list(v)} their values are "
-                    f"{own:.14g} and {other:.14g}. Correct its worst_case, or its equivalent_measure or estimator."
+                    f"{own:.14g} and {other:.14g}. Correct its worst_case, equivalent_measure or plug_in_estimator."
                 )
 
 

@@ -82,7 +82,7 @@ class UserDistortion(Distortion):
         return callbacks.name("from_distortion", self.function)
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return Traits(law_invariant=True, distortion=True, has_envelope=True)
 
     def at(self, u: float) -> float:

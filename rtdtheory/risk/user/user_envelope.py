@@ -57,7 +57,7 @@ class UserEnvelope(KeepsVertices):
         return UserEnvelope, (self.function, self.law_invariant)
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return Traits(law_invariant=self.law_invariant, has_envelope=True, solver_free=False)
 
     def meets_axioms_by_construction(self) -> bool:

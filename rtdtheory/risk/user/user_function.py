@@ -66,7 +66,7 @@ class UserFunction(KeepsVertices):
         return callbacks.name("from_function", self.function)
 
     @property
-    def traits(self) -> Traits:
+    def known_traits(self) -> Traits:
         return Traits(law_invariant=self.law_invariant)
 
     def float_value(self, p: Array, v: Array) -> Any:

@@ -65,12 +65,12 @@ def _read_samples(problem: Problem, given: ArrayInput | None) -> list[int]:
 
 
 def _own_samples(problem: Problem) -> int | None:
-    estimator = problem.risk.estimator
+    estimator = problem.risk.plug_in_estimator
     return None if estimator is None else estimator.samples
 
 
 def _is_quick(problem: Problem, samples: int) -> bool:
-    if problem.risk.traits.distortion:  # it needs no list of the samples
+    if problem.risk.known_traits.distortion:  # it needs no list of the samples
         return True
     lengths = np.diff(problem.arrays().outcomes.first)
     listed = sum(count_samples(length, samples) for length in lengths.tolist())
@@ -78,7 +78,7 @@ def _is_quick(problem: Problem, samples: int) -> bool:
 
 
 def _line(problem: Problem, reference: Reference, trace_decay: float, counts: list[int | None], give_up: bool) -> Line:
-    base = problem.risk if problem.risk.estimator is None else problem.risk.unsampled()
+    base = problem.risk if problem.risk.plug_in_estimator is None else problem.risk.unsampled()
     line = {}
     for count in counts:
         varied = replace(problem, trace_decay=trace_decay, risk=resampled(base, count) or base)

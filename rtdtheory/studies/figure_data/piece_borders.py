@@ -41,7 +41,7 @@ def pieces(arrays: ProblemArrays, low: Array, high: Array) -> list[Array] | None
 
 def _is_curved(arrays: ProblemArrays) -> bool:
     """On a row of two outcomes every envelope is a segment. A user's measure may be polyhedral, so it is tried."""
-    traits = arrays.risk.traits
+    traits = arrays.risk.known_traits
     return traits.coherent and not traits.polyhedral and int(np.diff(arrays.outcomes.first).max()) > 2
 
 

@@ -38,7 +38,7 @@ def solution_or_none(problem: Problem) -> Array | None:
 def listed_or_none(problem: Problem) -> list[ListedSolution] | None:
     """Return all solutions if they are quick to list."""
     try:
-        if len(problem.arrays().outcomes.next) <= _MOST_OUTCOMES_TO_LIST and problem.risk.traits.fast:
+        if len(problem.arrays().outcomes.next) <= _MOST_OUTCOMES_TO_LIST and problem.risk.known_traits.fast:
             return all_solutions(problem, time_limit=_SECONDS_TO_LIST)
     except RtdError:
         pass
