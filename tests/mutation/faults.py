@@ -138,7 +138,7 @@ _BY_FILE = {
     ],
     "learning/plain.py": [
         ("the trace updated without its past", "sampler.decay * self._traces[run] + phi", "phi", "trace"),
-        ("§7.3's extra α", "r - row.estimate(", "r - sampler.discount * row.estimate(", "trace"),
+        ("§7.3's extra α", "r - row.estimate(", "r - self._loop.sampler.discount * row.estimate(", "trace"),
     ],
     "learning/td_kernels.py": [
         ("the compiled step follows φ, not the trace", "store(trace, at, decay * z)", "store(trace, at, 0 * z)",
