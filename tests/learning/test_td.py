@@ -98,13 +98,23 @@ def test_memory_does_not_grow_with_the_steps():
 
 
 @pytest.mark.parametrize(
-    "endless", [lambda: rt.td(DEMO, steps=10**13), lambda: rt.verify(DEMO, relative_tolerance=1e-7, budget=10**15)]
+    "endless",
+    [
+        lambda: rt.td(DEMO, steps=10**13),
+        # The budget must suffice, or verify would stop early. The first waits on the rest point, and the second on TD.
+        lambda: rt.verify(DEMO, relative_tolerance=1e-6, budget=10**18),
+        lambda: rt.verify(replace(DEMO, features=DEMO.features * [1, 1e5]), budget=10**18),
+    ],
 )
 def test_ctrl_c_ends_a_run_that_would_take_days(endless):
     rt.td(DEMO, steps=10)
-    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
-    with pytest.raises(KeyboardInterrupt):
-        endless()
+    timer = threading.Timer(1, signal.raise_signal, [signal.SIGINT])
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            endless()
+    finally:
+        timer.cancel()
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,8 @@ _BY_FILE = {
     ],
     "analysis/certify/closed_forms.py": [
         ("half of κ in the margin", "    kappa = max(max(sides) for sides in sets.kappas.values())\n",
-         "    kappa = max(max(sides) for sides in sets.kappas.values()) / 2\n", CERTIFY),
+         "    kappa = max(max(sides) for sides in sets.kappas.values()) / 2\n",
+         f"{CERTIFY}::test_each_step_settles_what_the_one_before_cannot"),
     ],
     "analysis/certify/lyapunov.py": [
         ("a rate from the best piece", "greatest = np.linalg.eigvalsh(whitened).max()",
