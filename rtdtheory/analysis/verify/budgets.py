@@ -13,7 +13,7 @@ _PLAIN_PYTHON = 2**23
 _A_PROGRAM_A_STEP = 2**17
 
 # With columns of unlike size as the bottleneck, rescaling them gives the same values far sooner than waiting does.
-_IF_RESCALING_HELPS = 2**27
+_IF_RESCALING_HELPS = 2**26
 _UNLIKE = 10
 
 _GLIMPSES = 2**10  # in a default budget

@@ -237,7 +237,7 @@ class Trial:
         else:
             return None
         if horizon <= self.ensemble.horizon:
-            cause = "The runs have not settled as the dynamics near the solution predict."
+            cause = f"The runs are slower than the forecast. {bottleneck(plan.outlook).sentence}"
         elif self.own_schedule is not None and horizon > _ILL_SUITED * plan.outlook.best_plan.horizon_needed:
             cause = "The step sizes that were given do not suit this problem: leave out step_size."
         else:

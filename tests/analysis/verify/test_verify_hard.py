@@ -228,3 +228,13 @@ def test_a_note_says_when_the_steps_that_were_given_are_replaced():
     replaced = rt.verify(DEMO, step_size=rt.StepSizes(initial=100, power=0))
     assert replaced.verdict == "converged" and "step sizes that were given" in replaced.notes[-1]
     assert rt.verify(DEMO, step_size=replaced.step_size).notes == ()
+
+
+@pytest.mark.slow
+def test_the_published_inventory_converges_with_scaled_features_and_names_unscaled_ones(cli, data):
+    flags = "--policy optimal --risk semideviation(beta=1) --samples 4 --discount 0.9 --trace-decay 0.5"
+    command = ["verify", data / "draqla_inventory1.csv", *flags.split(), "--features"]
+    scaled = cli(*command, "chebyshev:2")[1]
+    assert "Rest point: confirmed" in scaled and "Verdict: converged" in scaled
+    unscaled = " ".join(cli(*command, "polynomial:2")[1].split())
+    assert "Rest point: confirmed" in unscaled and "badly scaled" in unscaled
